@@ -1,0 +1,18 @@
+from cgtree._core.tally import Tally
+from cgtree.arrays import BitArray, ByteArray, FloatArray, IntArray
+
+class Subtrees:
+    def __init__(
+        self,
+        tally: Tally,
+        left: BitArray,
+        options: IntArray,
+        sizes: IntArray,
+        gain: FloatArray,
+        mass: FloatArray,
+        min_rows: float,
+        min_mass: float,
+        max_leaves: int,
+        stop: ByteArray,
+    ) -> None: ...
+    def solve(self, node: int, rows: BitArray) -> tuple[FloatArray, IntArray, IntArray]: ...
