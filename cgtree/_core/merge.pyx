@@ -86,16 +86,14 @@ def patterns(const uint64_t[:, ::1] left, const int32_t[:, ::1] options, const i
     return numbers, firsts[:found].copy()
 
 
-def row_digests(const uint32_t[:, ::1] codes, const int32_t[::1] kind):
-    """A hash of each row's codes and kind."""
-    result = np.empty(kind.shape[0], np.uint64)
+def row_digests(const uint32_t[:, ::1] codes):
+    """A hash of each row's codes."""
+    result = np.ones(codes.shape[1], np.uint64)
     cdef uint64_t[::1] digest = result
     cdef Py_ssize_t f, r, block
     with nogil:
-        for block in range(0, kind.shape[0], 2048):
-            for r in range(block, min(block + 2048, kind.shape[0])):
-                digest[r] = scramble(kind[r] + 1)
+        for block in range(0, codes.shape[1], 2048):
             for f in range(codes.shape[0]):
-                for r in range(block, min(block + 2048, kind.shape[0])):
+                for r in range(block, min(block + 2048, codes.shape[1])):
                     digest[r] = scramble(digest[r] + codes[f, r])
     return result

@@ -22,7 +22,7 @@ cdef class Subtrees:
     cdef const double[::1] mass, top_gain
     cdef const uint8_t[::1] stop
     cdef double min_rows, min_mass
-    cdef Py_ssize_t depth, max_leaves, n_kinds
+    cdef Py_ssize_t depth, max_leaves, n_kinds, first, last
     cdef bint diagonal, same_sets
     # Work space, by level and side.
     cdef uint64_t[:, ::1] rows
@@ -40,16 +40,17 @@ cdef class Subtrees:
         self.totals = np.empty((self.depth + 1, 2, self.n_kinds + 1))
         self.values = np.empty((self.depth + 1, 2, max_leaves + 1))
 
-    def solve(self, Py_ssize_t node, const uint64_t[::1] rows):
+    def solve(self, Py_ssize_t node, const uint64_t[::1] rows, Py_ssize_t first, Py_ssize_t last):
         """For 0, 1, 2, ... leaves below `node` on `rows`: the best gain, the node's choice, the leaves to its left.
 
-        A choice of -1 makes the node a leaf. A size that cannot be had, or cannot help, gains minus infinity.
+        The node itself tries only its options from `first` up to `last`, so that threads can share it. A choice of -1
+        makes it a leaf. A size that cannot be had, or cannot help, gains minus infinity.
         """
         cdef Py_ssize_t level = int(node + 1).bit_length() - 1
         values = np.full(self.max_leaves + 1, -np.inf)
         choice, on_left = np.full(self.max_leaves + 1, -1, np.int32), np.zeros(self.max_leaves + 1, np.int32)
         cdef double[::1] out = values
-        self.choice, self.on_left = choice, on_left
+        self.choice, self.on_left, self.first, self.last = choice, on_left, first, last
         self.rows[level, :] = rows
         with nogil:
             self.tally.add_up(&rows[0], &rows[0], &self.totals[level, 0, 0])
@@ -99,7 +100,7 @@ cdef class Subtrees:
             return 1
         cdef double* on_left = &self.totals[level + 1, 0, 0]
         cdef double* on_right = &self.totals[level + 1, 1, 0]
-        for a in range(self.sizes[node]):
+        for a in range(self.first if record else 0, self.last if record else self.sizes[node]):
             if raised(&self.stop[0]):
                 break
             bits = &self.left[self.options[node, a], 0]

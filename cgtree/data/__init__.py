@@ -1,0 +1,1 @@
+"""From the user's table to encoded columns, weights and gains."""

@@ -1,0 +1,156 @@
+"""Replaces values by their ranks, and equal rows by one row with their summed weight."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgtree._core.merge import row_digests
+from cgtree.arrays import Array, BoolArray, CodeArray, FloatArray, IndexArray, IntArray
+from cgtree.data.table import Table
+from cgtree.data.values import Values
+from cgtree.limits import MAX_CATEGORIES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from cgtree.runtime import Run
+from cgtree.tree import WHOLE_KINDS, Column
+
+# A column with more categories than this keeps only the common ones. The others would let a split pick out rows
+# one by one, which fits the training labels and nothing else.
+_FEW_CATEGORIES = 64
+_COMMON_ROWS, _COMMON_SHARE = 10, 0.001
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The distinct training rows, in an order that depends on their contents alone. Any prefix is a fair sample."""
+
+    columns: tuple[Column, ...]
+    codes: CodeArray  # [column, row]: 0 if missing, else from 1 to n_levels; pooled categories have the last code
+    n_levels: IntArray
+    categorical: BoolArray
+    has_missing: BoolArray
+    kind: IntArray  # rows of one kind, that is class and group, count alike in the objective and the constraints
+    weight: FloatArray
+    count: FloatArray  # of the user's rows
+    repeats: BoolArray  # whether a row has the codes of the one before, and so another kind
+    lossless: bool  # whether every split of the user's columns is a split of the codes
+    table: Table
+    source: IndexArray  # a row of the table for each row here
+
+    def values(self, feature: int, rows: IndexArray | slice = slice(None)) -> tuple[Array, int]:
+        """The cells of some rows in an ordered column, and the nanoseconds per unit if they are times."""
+        values = self.table.read(feature, self.columns[feature].name, False)
+        return values.data[self.source[rows]], values.tick
+
+    def levels(self, feature: int) -> tuple[Array, int]:
+        """Likewise, the cell for each code from 1 up. They are not stored, as they can be as large as the table."""
+        rows = np.zeros(self.n_levels[feature] + 1, np.int64)
+        rows[self.codes[feature]] = np.arange(len(self.source))
+        return self.values(feature, rows[1:])
+
+    def exact(self, feature: int, cell: Any, tick: int) -> float:
+        """A cell as the Python number that thresholds are compared with."""
+        return int(cell) * tick if self.columns[feature].kind in WHOLE_KINDS else float(cell)
+
+
+def check_size(table: Table) -> None:
+    """Refuse a table that is too large, before anything is allocated for it."""
+    check_limit("rows", table.n_rows, MAX_ROWS, "Fit on a sample.")
+    check_limit("columns", table.n_columns, MAX_COLUMNS, "Select columns first.")
+    check_limit("cells", table.n_rows * table.n_columns, MAX_CELLS, "Fit on fewer rows or columns.")
+
+
+def encode(table: Table, declared: set[int], kind: IndexArray, weight: FloatArray, run: Run) -> Dataset:
+    """Encode the rows that have weight. Columns that there is no time for count as constant."""
+    kept = np.flatnonzero(weight)
+    rows = slice(None) if len(kept) == table.n_rows else kept
+    codes = np.empty((table.n_columns, len(kept)), np.uint32)
+    names, brief = table.names, codes.size < 50_000
+
+    def encode_column(feature: int) -> tuple[Column, int, bool]:
+        name = names[feature]
+        if run.deadline.expired():
+            codes[feature] = 1
+            return Column(name, "unread"), 1, False
+        values = table.read(feature, name, feature in declared)
+        missing = None if values.missing is None else values.missing[rows]
+        values = values._replace(data=values.data[rows], missing=missing)
+        if values.kind == "category":
+            return _number_categories(name, values, codes[feature])
+        return Column(name, values.kind, time_zone=values.time_zone), _rank(values, codes[feature]), True
+
+    encoded = run.workers.map(encode_column, range(table.n_columns), run.deadline, brief=brief)
+    columns, n_levels, lossless = zip(*encoded, strict=True)
+    kinds = kind[rows].astype(np.int32)
+    order, repeats = _order_rows(codes, kinds)
+    firsts = np.flatnonzero(~repeats | (np.diff(kinds[order], prepend=-1) != 0))
+    chosen = order[firsts]
+    codes = _take_in_place(codes, chosen)
+    return Dataset(
+        columns=columns,
+        codes=codes,
+        n_levels=np.array(n_levels, np.int32),
+        categorical=np.array([column.kind == "category" for column in columns]),
+        has_missing=codes.min(axis=1) == 0,
+        kind=kinds[chosen],
+        weight=np.add.reduceat(weight[rows][order], firsts),
+        count=np.diff(firsts, append=len(order)).astype(np.float64),
+        repeats=repeats[firsts],
+        lossless=all(lossless),
+        table=table,
+        source=kept[chosen],
+    )
+
+
+def _rank(values: Values, codes: CodeArray) -> int:
+    present = None if values.missing is None else np.flatnonzero(~values.missing)
+    data = values.data if present is None else values.data[present]
+    codes[:] = 0
+    if len(data) == 0:
+        return 0
+    order = np.argsort(data)
+    ordered = data[order]
+    ranks = np.ones(len(data), np.uint32)
+    np.not_equal(ordered[1:], ordered[:-1], out=ranks[1:], casting="unsafe")
+    codes[order if present is None else present[order]] = np.cumsum(ranks, out=ranks)
+    return int(ranks[-1])
+
+
+def _number_categories(name: str, values: Values, codes: CodeArray) -> tuple[Column, int, bool]:
+    present = slice(None) if values.missing is None else ~values.missing
+    counts = np.bincount(values.data[present], minlength=len(values.categories))
+    n_seen = np.count_nonzero(counts)
+    floor = 1 if n_seen <= _FEW_CATEGORIES else max(_COMMON_ROWS, _COMMON_SHARE * len(codes))
+
+    def alphabetical(place: int) -> tuple[bool, Any]:
+        return isinstance(values.categories[place], str), values.categories[place]
+
+    common = sorted(np.flatnonzero(counts >= floor).tolist(), key=lambda place: (-counts[place], alphabetical(place)))
+    named = sorted(common[:MAX_CATEGORIES], key=alphabetical)
+    code = np.full(len(counts), len(named) + 1, np.uint32)
+    code[named] = np.arange(1, len(named) + 1)
+    codes[:] = 0
+    codes[present] = code[values.data[present]]
+    column = Column(name, "category", tuple(values.categories[place] for place in named))
+    return column, len(named) + int(len(named) < n_seen), bool(len(named) == n_seen)
+
+
+def _order_rows(codes: CodeArray, kinds: IntArray) -> tuple[IndexArray, BoolArray]:
+    # Sorts by a hash of the codes, then by kind. Equal hashes only suggest equal rows, so those are compared.
+    kind_bits = np.uint64(int(kinds.max()).bit_length())
+    digests = row_digests(codes) >> kind_bits
+    order = np.argsort(digests << kind_bits | kinds.astype(np.uint64))
+    digests = digests[order]
+    suspects = np.flatnonzero(digests[1:] == digests[:-1])
+    before, after, same = order[suspects], order[suspects + 1], np.ones(len(suspects), bool)
+    for column in codes if len(suspects) else ():
+        same &= column[before] == column[after]
+    repeats = np.zeros(len(order), bool)
+    repeats[suspects[same] + 1] = True
+    return order, repeats
+
+
+def _take_in_place(codes: CodeArray, rows: IndexArray) -> CodeArray:
+    taken = codes.reshape(-1)[: len(codes) * len(rows)].reshape(len(codes), len(rows))
+    for target, column in zip(taken, codes, strict=True):
+        target[:] = column.take(rows)
+    return taken

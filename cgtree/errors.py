@@ -1,0 +1,11 @@
+"""What a fit can raise or warn of, beyond bad input."""
+
+from sklearn.exceptions import ConvergenceWarning
+
+
+class InfeasibleError(ValueError):
+    """No tree that meets the constraints was found. The message says whether none exists over the candidates."""
+
+
+class TimeLimitWarning(ConvergenceWarning):
+    """A fit ran out of time, and returned the best tree that it had."""

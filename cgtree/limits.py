@@ -1,0 +1,15 @@
+"""The sizes past which a fit is refused."""
+
+MAX_DEPTH = 8
+MAX_ROWS = 100_000_000
+MAX_COLUMNS = 100_000
+MAX_CELLS = 2_000_000_000  # rows times columns; each takes four bytes, sparse or not
+MAX_CLASSES = 2_000
+MAX_GROUPS = 64  # of sensitive_features
+MAX_CATEGORIES = 254  # per column; rarer ones are pooled, not refused
+
+
+def check_limit(what: str, size: int, limit: int, advice: str) -> None:
+    """Refuse a size that is past its limit."""
+    if size > limit:
+        raise ValueError(f"{size:,} {what} are past the limit of {limit:,}. {advice}")

@@ -1,0 +1,42 @@
+"""What a fit achieved and what it proved."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Result:
+    """A fitted model's `result_`.
+
+    Attributes
+    ----------
+    objective : the training objective of the tree; by default, the weight of the rows that it gets right.
+    bound : no tree over the candidates does better. It holds after a time-out too.
+    status : "optimal" (over all splits), "optimal_over_candidates", "feasible" (a gap remains) or "time_limit".
+    lp_value : the master LP's optimum, or None if it was not solved to the end.
+    solver : "highs" or "gurobi", or None if no master problem was needed.
+    n_columns, n_cuts : the paths and beta rows that the master was given.
+    n_rows : the rows left after merging.
+    constraints : the value that the tree achieves for each constraint, in the order given.
+    candidates : the splits that each node could take, in the form that FixedSplits takes.
+    timings : seconds per stage.
+    history : one record per iteration.
+    """
+
+    objective: float
+    bound: float
+    status: str
+    lp_value: float | None
+    solver: str | None
+    n_columns: int
+    n_cuts: int
+    n_rows: int
+    constraints: list[float]
+    candidates: dict[int, list[tuple[Any, ...]]] = field(repr=False)
+    timings: dict[str, float] = field(repr=False)
+    history: list[dict[str, Any]] = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """How much better than this tree one over the candidates might be, in the objective's units."""
+        return self.bound - self.objective
