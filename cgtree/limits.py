@@ -6,6 +6,7 @@ MAX_COLUMNS = 100_000
 MAX_CELLS = 2_000_000_000  # rows times columns; each takes four bytes, sparse or not
 MAX_CLASSES = 2_000
 MAX_GROUPS = 64  # of sensitive_features
+MAX_KINDS = 4_000  # classes times groups
 MAX_CATEGORIES = 254  # per column; rarer ones are pooled, not refused
 
 

@@ -1,0 +1,1 @@
+"""Finds the best tree over the candidates, and bounds it."""

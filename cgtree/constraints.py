@@ -1,0 +1,147 @@
+"""What a user can require of a tree. Each requirement holds on the training rows, weighted by `sample_weight`."""
+
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from cgtree.arrays import Array, FloatArray
+from cgtree.checks import check_integer, check_number
+
+__all__ = ["DemographicParity", "EqualOpportunity", "MaxFeatures", "MinPrecision", "MinRecall"]
+
+
+class Population(NamedTuple):
+    """The training rows, as far as a constraint needs to know them."""
+
+    classes: Array
+    totals: FloatArray  # [class, group]: weight
+    lightest: float  # no row weighs less
+
+    def find(self, label: Any, asked_by: object) -> int:
+        """The place of a class."""
+        known = self.classes.tolist()
+        if np.ndim(label) or label not in known:
+            raise ValueError(f"{asked_by!r} names the label {label!r}, which is not among the classes {known[:20]}.")
+        return int(known.index(label))
+
+
+class Inequality(NamedTuple):
+    """Over the rows for which `label` is predicted, weight times coefficient sums to at most `limit`."""
+
+    label: int
+    coefficients: FloatArray  # [class, group]
+    limit: float
+
+
+class Constraint(BaseEstimator):
+    """The base of the five constraints. It is not meant for subclasses of your own."""
+
+    def inequalities(self, population: Population) -> list[Inequality]:
+        """Check the parameters, and state the requirement as linear rows."""
+        raise NotImplementedError
+
+    def achieved(self, population: Population, predicted: FloatArray, n_features: int) -> float:
+        """The value that a tree reaches. `predicted` is the weight by [class, group, predicted class]."""
+        raise NotImplementedError
+
+
+class _Floor(Constraint):
+    def __init__(self, label: Any, at_least: float) -> None:
+        self.label = label
+        self.at_least = at_least
+
+    def _of_class(self, population: Population) -> tuple[int, FloatArray]:
+        check_number(f"{type(self).__name__}'s at_least", self.at_least, 0, 1)
+        label = population.find(self.label, self)
+        if not population.totals[label].any():
+            raise ValueError(f"{self!r} names a class whose rows all have zero weight.")
+        member = np.zeros_like(population.totals)
+        member[label] = 1
+        return label, member
+
+
+class MinRecall(_Floor):
+    """Of the rows of class `label`, a share of `at_least` are predicted as that class."""
+
+    def inequalities(self, population: Population) -> list[Inequality]:
+        label, member = self._of_class(population)
+        return [Inequality(label, -member / population.totals[label].sum(), -float(self.at_least))]
+
+    def achieved(self, population: Population, predicted: FloatArray, n_features: int) -> float:
+        label = population.find(self.label, self)
+        return float(predicted[label, :, label].sum() / predicted[label].sum())
+
+
+class MinPrecision(_Floor):
+    """Of the rows predicted as `label`, a share of `at_least` are of that class. Predicting it for none scores 0."""
+
+    def inequalities(self, population: Population) -> list[Inequality]:
+        label, member = self._of_class(population)
+        total = population.totals[label].sum()
+        precise = Inequality(label, (float(self.at_least) - member) / total, 0.0)
+        some = Inequality(label, -member / total, -max(population.lightest / total, 1e-9))
+        return [precise, some] if self.at_least > 0 else []
+
+    def achieved(self, population: Population, predicted: FloatArray, n_features: int) -> float:
+        label = population.find(self.label, self)
+        chosen = predicted[:, :, label]
+        return float(chosen[label].sum() / chosen.sum()) if chosen.any() else 0.0
+
+
+class Fairness(Constraint):
+    """The base of the constraints that compare the groups of `sensitive_features`."""
+
+    def __init__(self, max_gap: float, label: Any = None) -> None:
+        self.max_gap = max_gap
+        self.label = label
+
+    def _compared(self, label: int, n_classes: int) -> FloatArray:
+        raise NotImplementedError
+
+    def _rates(self, population: Population) -> tuple[int, list[FloatArray]]:
+        # The coefficients that give each group's rate. A group with no row to compare has none.
+        label = len(population.classes) - 1 if self.label is None else population.find(self.label, self)
+        compared = self._compared(label, len(population.classes))
+        sizes = compared @ population.totals
+        return label, [np.outer(compared, np.arange(len(sizes)) == g) / sizes[g] for g in np.flatnonzero(sizes)]
+
+    def inequalities(self, population: Population) -> list[Inequality]:
+        gap = check_number(f"{type(self).__name__}'s max_gap", self.max_gap, 0, 1)
+        label, rates = self._rates(population)
+        if len(rates) < 2:
+            raise ValueError(f"{self!r} needs rows to compare in two or more groups of sensitive_features.")
+        return [Inequality(label, one - other, gap) for one, other in permutations(rates, 2)]
+
+    def achieved(self, population: Population, predicted: FloatArray, n_features: int) -> float:
+        label, rates = self._rates(population)
+        return float(np.ptp([(rate * predicted[:, :, label]).sum() for rate in rates]))
+
+
+class DemographicParity(Fairness):
+    """The share of rows predicted as `label` (by default the last class) differs by at most `max_gap` by group."""
+
+    def _compared(self, label: int, n_classes: int) -> FloatArray:
+        return np.ones(n_classes)
+
+
+class EqualOpportunity(Fairness):
+    """The recall of `label` (by default the last class) differs by at most `max_gap` between groups that have it."""
+
+    def _compared(self, label: int, n_classes: int) -> FloatArray:
+        return (np.arange(n_classes) == label).astype(np.float64)
+
+
+class MaxFeatures(Constraint):
+    """The whole tree uses at most `n` distinct columns."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+
+    def inequalities(self, population: Population) -> list[Inequality]:
+        check_integer("MaxFeatures' n", self.n, 1)
+        return []
+
+    def achieved(self, population: Population, predicted: FloatArray, n_features: int) -> float:
+        return n_features
