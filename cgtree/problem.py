@@ -61,7 +61,12 @@ class Problem:
     @cached_property
     def tolerance(self) -> float:
         """Values that differ by less are equal but for rounding."""
-        return 1e-11 * float(self.totals(slice(None))[:-1] @ self.gain.max(axis=1))
+        return 1e-11 * self.perfect
+
+    @cached_property
+    def perfect(self) -> float:
+        """The gain with every row given its best class."""
+        return float(self.population.totals.ravel() @ self.gain.max(axis=1))
 
     @cached_property
     def ceiling(self) -> float:
@@ -120,10 +125,10 @@ class Problem:
         value = float((predicted * self.gain).sum()) - self.penalty * (len(leaves) - 1)
         return Verdict(Draft(shape, labels), value, violation, len(leaves), len(used), predicted)
 
-    def achieved(self, verdict: "Verdict") -> list[float]:
-        """Each constraint's value for a tree."""
-        predicted = verdict.predicted.reshape(self.n_classes, -1, self.n_classes)
-        return [constraint.achieved(self.population, predicted, verdict.n_features) for constraint in self.constraints]
+    def achieved(self, predicted: FloatArray, n_features: int) -> list[float]:
+        """Each constraint's value for a tree, from what its Verdict holds."""
+        predicted = predicted.reshape(self.n_classes, -1, self.n_classes)
+        return [constraint.achieved(self.population, predicted, n_features) for constraint in self.constraints]
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,26 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
+from numbers import Integral
 from typing import Any, Self, TypeVar
 
+import joblib
 import numpy as np
+from sklearn.utils import check_random_state
 
+from cgtree.checks import check_choice, check_integer, check_number
 from cgtree.progress import Progress
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 _SLICE = 0.02  # seconds between looks at the clock, and so the longest that Ctrl-C goes unheard
+_count_cores = cache(joblib.cpu_count)
 
 
 class Deadline:
@@ -23,6 +30,7 @@ class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         self._end = math.inf if seconds is None else time.monotonic() + seconds
         self.stop = np.zeros(1, np.uint8)
+        self._shares: list[Deadline] = []
 
     def remaining(self) -> float:
         """Seconds left, which may be infinite."""
@@ -39,9 +47,15 @@ class Deadline:
         """Whether anything was told to stop, so that its work may be unfinished."""
         return bool(self.stop[0])
 
+    @property
+    def cut_short(self) -> bool:
+        """Whether this deadline or one of its shares has struck."""
+        return self.struck or any(share.cut_short for share in self._shares)
+
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline, which leaves the rest of the time to later stages."""
-        return Deadline(fraction * self.remaining())
+        self._shares.append(Deadline(fraction * self.remaining()))
+        return self._shares[-1]
 
 
 class Workers:
@@ -102,3 +116,26 @@ class Run:
     progress: Progress
     seed: int  # below 2**31, as CP-SAT requires
     solver: str  # as the user asked: "auto", "gurobi" or "highs"
+
+
+@contextmanager
+def start_run(params: Mapping[str, Any]) -> Iterator[Run]:
+    """Start the clock and the threads, from an estimator's parameters."""
+    limit, state, verbose = params["time_limit"], params["random_state"], params["verbose"]
+    deadline = Deadline(None if limit in (None, math.inf) else check_number("time_limit", limit, 0, above=True))
+    if state is None or isinstance(state, np.random.RandomState):
+        state = check_random_state(state).randint(2**31)
+    seed = check_integer("random_state, unless None or a RandomState,", state, 0, 2**32 - 1) % 2**31
+    progress = Progress(int(verbose) if isinstance(verbose, bool) else check_integer("verbose", verbose, 0))
+    solver = check_choice("solver", params["solver"], ("auto", "gurobi", "highs"))
+    with Workers(count_threads(params["n_jobs"])) as workers:
+        yield Run(deadline, workers, progress, seed, solver)
+
+
+def count_threads(n_jobs: Any) -> int:
+    """The threads that `n_jobs` stands for: as in scikit-learn, but never more than there are cores."""
+    if n_jobs is None:
+        return 1
+    if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}.")
+    return min(int(n_jobs), _count_cores()) if n_jobs > 0 else max(1, _count_cores() + 1 + int(n_jobs))

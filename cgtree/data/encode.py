@@ -1,5 +1,6 @@
 """Replaces values by their ranks, and equal rows by one row with their summed weight."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from cgtree._core.merge import row_digests
 from cgtree.arrays import Array, BoolArray, CodeArray, FloatArray, IndexArray, IntArray
 from cgtree.data.table import Table
-from cgtree.data.values import Values
+from cgtree.data.values import Values, read_values
 from cgtree.limits import MAX_CATEGORIES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 from cgtree.runtime import Run
 from cgtree.tree import WHOLE_KINDS, Column
@@ -38,7 +39,10 @@ class Dataset:
 
     def values(self, feature: int, rows: IndexArray | slice = slice(None)) -> tuple[Array, int]:
         """The cells of some rows in an ordered column, and the nanoseconds per unit if they are times."""
-        values = self.table.read(feature, self.columns[feature].name, False)
+        name, matrix = self.columns[feature].name, self.table.matrix
+        if matrix is not None and matrix.dtype.kind in "fiub":
+            return read_values(name, matrix[self.source[rows], feature], False).data, 1
+        values = self.table.read(feature, name, False)
         return values.data[self.source[rows]], values.tick
 
     def levels(self, feature: int) -> tuple[Array, int]:
@@ -50,6 +54,14 @@ class Dataset:
     def exact(self, feature: int, cell: Any, tick: int) -> float:
         """A cell as the Python number that thresholds are compared with."""
         return int(cell) * tick if self.columns[feature].kind in WHOLE_KINDS else float(cell)
+
+
+def midpoint(below: float, above: float) -> float:
+    """The threshold between two values: midway, or `below` if no number of their type lies between them."""
+    if isinstance(below, int) and isinstance(above, int):
+        return (below + above) // 2
+    middle = (below + above) / 2 if abs(below + above) < math.inf else below / 2 + above / 2
+    return middle if middle < above else below
 
 
 def check_size(table: Table) -> None:

@@ -42,6 +42,15 @@ class Table:
     def is_frame(self) -> bool:
         return self._frame is not None
 
+    @property
+    def all_finite(self) -> bool:
+        """True if one quick pass shows that no cell is infinite; False says nothing."""
+        cells = self.matrix if self._sparse is None else self._sparse.tocsc().data
+        if cells is None or cells.dtype.kind not in "fiub":
+            return False
+        with np.errstate(over="ignore", invalid="ignore"):
+            return cells.dtype.kind != "f" or bool(np.isfinite(cells.sum())) or not np.isinf(cells).any()
+
     def read(self, index: int, name: str, as_category: bool) -> Values:
         """One column."""
         if self._frame is not None:

@@ -1,0 +1,202 @@
+"""scikit-learn's contract."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from cgtree import prediction
+from cgtree.arrays import Array, FloatArray, IndexArray
+from cgtree.candidates.cart_sampling import CartSampling
+from cgtree.candidates.fixed import FixedSplits
+from cgtree.candidates.local_search import LocalSearch
+from cgtree.candidates.proposal import Source
+from cgtree.colgen.options import ColumnGeneration
+from cgtree.data.table import Table
+from cgtree.fitted import ExportsMixin
+from cgtree.runtime import start_run
+from cgtree.statement import state_problem
+from cgtree.training import train
+from cgtree.tree import Model
+
+
+class CGTreeClassifier(ExportsMixin, ClassifierMixin, BaseEstimator):
+    """A shallow classification tree, optimised as a whole.
+
+    Parameters
+    ----------
+    max_depth : int, default=4
+        From 1 to 8.
+    min_samples_leaf : int or float, default=1
+        The fewest rows in a leaf or, if a float, their share of all rows. Rows of zero weight do not count.
+    min_weight_fraction_leaf : float, default=0.0
+        The least share of the total weight in a leaf.
+    max_leaf_nodes : int or None, default=None
+        The most leaves.
+    leaf_penalty : float, default=0.0
+        The share of the total weight that each further leaf must gain.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies `sample_weight`, except in the constraints.
+    cost_matrix : array of shape (n_classes, n_classes) or None, default=None
+        `cost_matrix[true, predicted]`, in the order of `classes_`. The tree minimises the total cost.
+    categorical_features : "from_dtype", None, or a list of names, indices or booleans, default="from_dtype"
+        Columns to split by sets of values. Text always is.
+    constraints : list of objects from `cgtree.constraints`, or None, default=None
+        What the tree must meet on the training rows.
+    candidates : LocalSearch, CartSampling, FixedSplits or None, default=None
+        The source of candidate splits. None is `LocalSearch()`.
+    optimizer : ColumnGeneration or None, default=None
+        How the best tree over the candidates is found. None is `ColumnGeneration()`.
+    solver : {"auto", "gurobi", "highs"}, default="auto"
+        For the master problem. "auto" is Gurobi under a full licence, and otherwise HiGHS.
+    time_limit : float or None, default=60.0
+        Seconds for the whole fit. On reaching it, the fit warns and returns the best tree so far.
+    n_jobs : int or None, default=-1
+        Threads; -1 is one per core. The tree does not depend on it.
+    random_state : int, RandomState or None, default=0
+        One seed gives one tree, unless `time_limit` is reached.
+    verbose : int, default=0
+        1 prints progress, and 2 every iteration.
+
+    Attributes
+    ----------
+    classes_, n_features_in_, feature_names_in_, feature_importances_ :
+        As in scikit-learn's trees.
+    tree_ : cgtree.tree.Tree
+        The tree, as plain arrays.
+    columns_ : tuple of cgtree.tree.Column
+        Each column's name and type, and the categories that `tree_` refers to.
+    result_ : cgtree.result.Result
+        What the fit achieved and proved.
+    """
+
+    def __init__(
+        self,
+        max_depth: int = 4,
+        *,
+        min_samples_leaf: float = 1,
+        min_weight_fraction_leaf: float = 0.0,
+        max_leaf_nodes: int | None = None,
+        leaf_penalty: float = 0.0,
+        class_weight: Any = None,
+        cost_matrix: Any = None,
+        categorical_features: Any = "from_dtype",
+        constraints: Any = None,
+        candidates: Source | None = None,
+        optimizer: ColumnGeneration | None = None,
+        solver: str = "auto",
+        time_limit: float | None = 60.0,
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.max_depth = max_depth
+        self.min_samples_leaf = min_samples_leaf
+        self.min_weight_fraction_leaf = min_weight_fraction_leaf
+        self.max_leaf_nodes = max_leaf_nodes
+        self.leaf_penalty = leaf_penalty
+        self.class_weight = class_weight
+        self.cost_matrix = cost_matrix
+        self.categorical_features = categorical_features
+        self.constraints = constraints
+        self.candidates = candidates
+        self.optimizer = optimizer
+        self.solver = solver
+        self.time_limit = time_limit
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @classmethod
+    def patel2024(cls, **params: Any) -> Self:
+        """The settings of Patel, Desaulniers and Lodi (section 4.5). `params` override them."""
+        optimizer = ColumnGeneration(pricing="merged", random_paths=100, beta="ub", presolve=False)
+        return cls(candidates=CartSampling(), optimizer=optimizer, time_limit=600.0).set_params(**params)
+
+    @classmethod
+    def firat2020(cls, **params: Any) -> Self:
+        """That paper's baseline, after Firat et al. `params` override its settings."""
+        optimizer = ColumnGeneration(
+            pricing="per_class", random_paths=100, beta="all", merge_rows=False, presolve=False
+        )
+        return cls(candidates=CartSampling(init_runs=0), optimizer=optimizer, time_limit=600.0).set_params(**params)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. A nested name such as `candidates__effort` also works while its object is left at None."""
+        for name, default in (("candidates", LocalSearch), ("optimizer", ColumnGeneration)):
+            if params.get(name, getattr(self, name)) is None and any(key.startswith(f"{name}__") for key in params):
+                params[name] = default()
+        super().set_params(**params)
+        return self
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, sensitive_features: Any = None) -> Self:
+        """Learn the tree. `sensitive_features` gives each row's group to the fairness constraints.
+
+        A fit that fails or is interrupted leaves the estimator as it was.
+        """
+        with start_run(vars(self)) as run:
+            source, optimizer = self._parts()
+            with run.progress.stage("encode"):
+                problem = state_problem(vars(self), X, y, sample_weight, sensitive_features, run)
+            model, result = train(problem, source, optimizer, run)
+        validate_data(self, X, skip_check_array=True)
+        self.tree_, self.columns_, self.classes_ = model
+        self.result_ = result
+        return self
+
+    def _parts(self) -> tuple[Source, ColumnGeneration]:
+        source = LocalSearch() if self.candidates is None else self.candidates
+        optimizer = ColumnGeneration() if self.optimizer is None else self.optimizer
+        if not isinstance(source, LocalSearch | CartSampling | FixedSplits):
+            raise ValueError(
+                f"candidates must be a LocalSearch, a CartSampling, a FixedSplits or None, not {source!r}."
+            )
+        if not isinstance(optimizer, ColumnGeneration):
+            raise ValueError(f"optimizer must be a ColumnGeneration or None, not {optimizer!r}.")
+        source.check()
+        optimizer.check()
+        return source, optimizer
+
+    def apply(self, X: Any) -> IndexArray:
+        """The leaf of each row, as its place in the arrays of `tree_`."""
+        check_is_fitted(self)
+        table = Table(X)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return prediction.leaves(Model(self.tree_, self.columns_, self.classes_), table)
+
+    def predict(self, X: Any) -> Array:
+        """The class of each row."""
+        leaves = self.apply(X)
+        return self.classes_[self.tree_.label].take(leaves)
+
+    def predict_proba(self, X: Any) -> FloatArray:
+        """The weighted class shares in each row's leaf.
+
+        Where a cost or a constraint overrides the majority, the shares move towards the leaf's class until it just
+        leads, so the largest is always the class that `predict` gives. `tree_.value` has the plain weights.
+        """
+        leaves = self.apply(X)
+        return self.tree_.probabilities().take(leaves, axis=0)
+
+    def get_depth(self) -> int:
+        """The most splits on the way to a leaf."""
+        check_is_fitted(self)
+        return self.tree_.max_depth
+
+    def get_n_leaves(self) -> int:
+        """The number of leaves."""
+        check_is_fitted(self)
+        return self.tree_.n_leaves
+
+    @property
+    def feature_importances_(self) -> FloatArray:
+        """Each column's share of the decrease in Gini impurity."""
+        check_is_fitted(self)
+        return np.asarray(self.tree_.importances(len(self.columns_)))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags
