@@ -1,0 +1,1 @@
+"""A fitted tree as text, rules, SQL, pictures, JSON and a scikit-learn tree."""
