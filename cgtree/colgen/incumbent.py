@@ -1,0 +1,94 @@
+"""The best tree and the best bound so far, which every stage reads and improves."""
+
+import math
+
+from cgtree.candidates.proposal import Proposal
+from cgtree.problem import Problem, Verdict
+from cgtree.progress import Progress
+from cgtree.splits import Shape
+
+_PRECISION = 100  # a solver's bound is trusted to this many times the problem's tolerance
+
+
+class Incumbent:
+    """Trees come in only through `Problem.judge`, so no solver's tolerance can let a forbidden one pass."""
+
+    def __init__(self, problem: Problem, proposal: Proposal, progress: Progress) -> None:
+        self._problem, self._progress = problem, progress
+        self.precision = min(_PRECISION * problem.tolerance, 0.25 if problem.step else math.inf)
+        # No tree is worth less, so a bound below this proves that none is allowed.
+        self._floor = -problem.penalty * (problem.max_leaves - 1)
+        self.best = proposal.starts[0] if proposal.starts else problem.judge({})
+        for start in proposal.starts:
+            self._keep(start)
+        if not self.allowed or problem.penalty:
+            self.offer({})
+            for start in proposal.starts:
+                if start.violation == math.inf:
+                    self.offer(_cut_back(problem, start.draft.shape))
+        self.bound = math.inf
+        self.tighten(min(proposal.bound, problem.ceiling))
+
+    @property
+    def allowed(self) -> bool:
+        return self.best.violation == 0
+
+    @property
+    def value(self) -> float:
+        """What the best allowed tree is worth, or minus infinity."""
+        return self.best.value if self.allowed else -math.inf
+
+    @property
+    def target(self) -> float:
+        """A part of the search whose bound is below this holds no better tree."""
+        if not self.allowed:
+            return self._floor - self.precision - 1e-9
+        return self.value + (self._problem.step - self.precision if self._problem.step else self.precision)
+
+    @property
+    def closed(self) -> bool:
+        """Whether it is proved that there is no better allowed tree."""
+        return self.bound <= self.value or self.bound < self.target
+
+    def offer(self, shape: Shape, labels: dict[int, int] | None = None) -> Verdict:
+        """Judge a tree, and keep it if it is the best."""
+        if shape == self.best.draft.shape and labels == self.best.draft.labels:
+            return self.best
+        verdict = self._problem.judge(shape, labels)
+        self._keep(verdict)
+        return verdict
+
+    def tighten(self, bound: float) -> None:
+        """Take in a bound on the allowed trees that beat the best one."""
+        if self._problem.step and math.isfinite(bound):
+            bound = math.floor(bound + self.precision)
+        self.bound = min(self.bound, bound)
+
+    @property
+    def proved(self) -> float:
+        """The bound on all allowed trees over the candidates."""
+        return self.value if self.closed else self.bound
+
+    def record(self, **details: object) -> None:
+        """Log where things stand."""
+        self._progress.record(self.value, self.proved, **details)
+
+    def _keep(self, verdict: Verdict) -> None:
+        if verdict.beats(self.best, self._problem.tolerance):
+            self.best = verdict
+
+
+def _cut_back(problem: Problem, shape: Shape) -> Shape:
+    # Drops the splits that leave a side too small, then the deepest ones until the leaves are few enough.
+    totals = problem.leaf_totals(shape)
+    kept: Shape = {}
+    for node in sorted(shape, reverse=True):
+        sides = [totals[child] for child in (2 * node + 1, 2 * node + 2) if child in totals]
+        if sides:
+            totals[node] = sum(sides[1:], sides[0])
+    for node in sorted(shape):
+        sides = [totals[child] for child in (2 * node + 1, 2 * node + 2) if child in totals]
+        large = all(side[-1] >= problem.min_rows and side[:-1] @ problem.mass >= problem.min_mass for side in sides)
+        if large and (node == 0 or (node - 1) // 2 in kept) and len(kept) + 1 < problem.max_leaves:
+            kept[node] = shape[node]
+    return kept

@@ -1,0 +1,96 @@
+"""The best tree over the candidates in one bottom-up pass, where no constraint ties the leaves together."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cgtree._core.subtrees import Subtrees
+from cgtree.arrays import BitArray, FloatArray, IntArray
+from cgtree.colgen.incumbent import Incumbent
+from cgtree.colgen.instance import Instance
+from cgtree.colgen.limits import FEWER_CANDIDATES, MAX_PATHS
+from cgtree.limits import check_limit
+from cgtree.runtime import Run
+from cgtree.splits import Shape
+
+_BRIEF = 2_000_000  # words of bitsets that take a few milliseconds
+
+
+class Optimum(NamedTuple):
+    """The most that a tree over the candidates is worth, and the fewest leaves that achieve it."""
+
+    value: float
+    n_leaves: int
+    choice: int
+    on_left: int
+
+
+def presolve(instance: Instance, incumbent: Incumbent, run: Run) -> None:
+    """Close the gap, unless the time runs out."""
+    check_limit("paths over the candidates", sum(instance.n_paths), MAX_PATHS, FEWER_CANDIDATES)
+    optimum = _solve(instance, run)
+    if optimum is not None:
+        incumbent.tighten(optimum.value)
+        _adopt(instance, incumbent, optimum, run)
+
+
+def break_tie(instance: Instance, incumbent: Incumbent, run: Run) -> None:
+    """Swap an optimal tree for an equally good one with the fewest leaves. It changes neither value nor bound."""
+    optimum = _solve(instance, run)
+    if optimum is not None and optimum.value <= incumbent.value + incumbent.precision:
+        _adopt(instance, incumbent, optimum, run)
+
+
+def _solve(instance: Instance, run: Run) -> Optimum | None:
+    problem, size, brief = instance.problem, int(instance.sizes[0]), _is_brief(instance)
+    n_chunks = 1 if brief or run.workers.n_threads == 1 else max(1, min(size, 8 * run.workers.n_threads))
+
+    def solve_chunk(span: tuple[int, int]) -> tuple[FloatArray, IntArray, IntArray]:
+        return _kernel(instance, run).solve(0, instance.everyone, *span)
+
+    spans = pairwise(size * chunk // n_chunks for chunk in range(n_chunks + 1))
+    chunks = run.workers.map(solve_chunk, spans, run.deadline, brief=brief)
+    if run.deadline.struck:
+        return None
+    gains = np.array([chunk[0] for chunk in chunks])
+    values = gains.max(axis=0)[1:] - problem.penalty * np.arange(problem.max_leaves)
+    if values[0] == -np.inf:  # the leaf limits leave only the root
+        return Optimum(problem.judge({}).value, 1, -1, 0)
+    n_leaves = 1 + int(np.argmax(values >= values.max() - problem.tolerance))
+    # The first of equal chunks wins, as the first of equal options does within one.
+    _, choice, on_left = chunks[int(gains[:, n_leaves].argmax())]
+    return Optimum(float(values.max()), n_leaves, int(choice[n_leaves]), int(on_left[n_leaves]))
+
+
+def _adopt(instance: Instance, incumbent: Incumbent, optimum: Optimum, run: Run) -> None:
+    # The pass keeps values only, so the tree is read off by solving again below each choice.
+    if incumbent.value >= optimum.value - instance.problem.tolerance and incumbent.best.n_leaves <= optimum.n_leaves:
+        return
+    kernel = _kernel(instance, run)
+    shape: Shape = {}
+
+    def grow(node: int, rows: BitArray, n_leaves: int, choice: int, on_left: int) -> None:
+        if choice < 0:
+            return
+        split = instance.options[node, choice]
+        shape[node], left = instance.splits[split], instance.left[split]
+        for child, side, n in ((2 * node + 1, left, on_left), (2 * node + 2, ~left, n_leaves - on_left)):
+            if n > 1:
+                _, choices, on_lefts = kernel.solve(child, rows & side, 0, instance.sizes[child])
+                grow(child, rows & side, n, choices[n], on_lefts[n])
+
+    run.workers.map(
+        lambda rows: grow(0, rows, *optimum[1:]), [instance.everyone], run.deadline, brief=_is_brief(instance)
+    )
+    incumbent.offer(shape)
+
+
+def _is_brief(instance: Instance) -> bool:
+    return sum(instance.n_paths) * (len(instance.everyone) + 8 * instance.problem.n_kinds) < _BRIEF
+
+
+def _kernel(instance: Instance, run: Run) -> Subtrees:
+    p = instance.problem
+    rows = instance.tally, instance.left, instance.options, instance.sizes
+    return Subtrees(*rows, p.gain, p.mass, p.min_rows, p.min_mass, p.max_leaves, run.deadline.stop)
