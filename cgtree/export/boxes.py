@@ -1,0 +1,57 @@
+"""What the boxes of a picture say, and their colours."""
+
+import colorsys
+import textwrap
+from typing import NamedTuple
+
+from cgtree.export.phrases import branch_phrases, class_text, confidence, percent, rows_text
+from cgtree.tree import Model
+
+LINE_COLOUR = "#667080"
+_WIDTH = 30  # letters a line
+_MAX_LINES = 10
+_MAX_CATEGORIES = 12
+_QUESTION_COLOUR = "#f3f4f6"
+_GOLDEN = 0.381966  # steps of this share of the colour wheel keep any number of hues apart
+
+
+class Box(NamedTuple):
+    """One node. Its children are the answers "yes" and "no", in that order."""
+
+    lines: list[str]
+    colour: str
+    children: tuple[int, ...] = ()
+
+
+def boxes(model: Model, exact: bool) -> list[Box]:
+    """A box for each node, in the order of the tree's arrays."""
+    return [_box(model, node, exact) for node in range(model.tree.node_count)]
+
+
+def _box(model: Model, node: int, exact: bool) -> Box:
+    tree = model.tree
+    test = tree.condition(node)
+    if test is None:
+        share = confidence(model, node)
+        lines = [*_wrap(class_text(model, node)), f"{rows_text(model, node)}, {percent(share)}"]
+        return Box(lines, _leaf_colour(int(tree.label[node]), share))
+    questions = branch_phrases(model, test, exact, _MAX_CATEGORIES)
+    children = int(tree.children_left[node]), int(tree.children_right[node])
+    if questions[1].endswith(" is missing"):
+        return Box(_wrap(questions[1]), _QUESTION_COLOUR, children[::-1])
+    return Box(_wrap(questions[0]), _QUESTION_COLOUR, children)
+
+
+def _wrap(text: str) -> list[str]:
+    # A comparison stays on one line with its threshold. The text has no NUL of its own, as those are spelt out.
+    glued = text.replace(" <= ", " <=\0").replace(" = ", " =\0").replace(" or missing", " or\0missing")
+    longest = max(map(len, glued.split(" ")))
+    lines = textwrap.wrap(glued, min(max(longest, _WIDTH), 2 * _WIDTH), break_on_hyphens=False)
+    if len(lines) > _MAX_LINES:
+        lines[_MAX_LINES - 3 : -2] = ["..."]
+    return [line.replace("\0", " ") for line in lines]
+
+
+def _leaf_colour(label: int, share: float) -> str:
+    red, green, blue = colorsys.hls_to_rgb((0.58 + _GOLDEN * label) % 1, 0.95 - 0.2 * share**2, 0.7)
+    return f"#{round(255 * red):02x}{round(255 * green):02x}{round(255 * blue):02x}"
