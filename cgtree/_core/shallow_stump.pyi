@@ -1,0 +1,9 @@
+from typing import Any
+
+from cgtree.arrays import CodeArray, IntArray
+
+def sort_rows(codes: CodeArray, n_codes: int, low: int) -> CodeArray: ...
+
+class Stumps:
+    def __init__(self, rows: Any) -> None: ...
+    def best(self, axis: Any) -> tuple[float, float, IntArray]: ...
