@@ -1,15 +1,13 @@
 from cgtree.arrays import ByteArray, CodeArray, FloatArray, IntArray
 
-def sort_rows(codes: CodeArray, n_levels: int, order: CodeArray) -> None: ...
+class Columns:
+    def __init__(self, codes: CodeArray, n_levels: IntArray, categorical: ByteArray, aim: int) -> None: ...
+    def sort(self, f: int) -> None: ...
 
 class Cart:
     def __init__(
         self,
-        codes: CodeArray,
-        order: CodeArray,
-        n_levels: IntArray,
-        categorical: ByteArray,
-        has_missing: ByteArray,
+        columns: Columns,
         label: IntArray,
         weight: FloatArray,
         count: FloatArray,

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cgtree._core.cart import Cart, sort_rows
-from cgtree.arrays import FloatArray, IntArray
+from cgtree._core.cart import Cart, Columns
+from cgtree.arrays import IntArray
 from cgtree.problem import Problem
 from cgtree.runtime import Deadline, Workers
-from cgtree.splits import Shape, unpack
+from cgtree.splits import Shape, leaves_of, unpack
 
 _MAX_UNITS = 32  # the most parts that a heavy row is drawn in
 _BRIEF = 200_000  # cells, summed over the trees, that are not worth a change of thread
@@ -29,7 +29,10 @@ class Grower:
         self._label = data.kind // np.int32(problem.n_kinds // problem.n_classes)
         lightest = float(data.weight.min())
         self._units = np.rint(np.minimum(data.weight, _MAX_UNITS * lightest) / lightest).astype(np.int32)
-        self._order = np.zeros(data.codes.shape, np.uint32)
+        # More bins leave fewer rows to be read one by one, but each costs a cell for every node and class.
+        n_rows = len(weight)
+        n_bins = min(math.isqrt(n_rows), 4 * n_rows // (2**problem.depth * problem.n_classes))
+        self._columns = Columns(data.codes, data.n_levels, data.categorical.view(np.uint8), n_bins)
         workers.map(self._sort, range(len(data.codes)), deadline, brief=data.codes.size < _BRIEF)
 
     def whole(self, seed: int) -> Shape:
@@ -49,21 +52,15 @@ class Grower:
             yield from self._centred([tree for trees in grown for tree in trees])
 
     def _sort(self, feature: int) -> None:
-        data = self._problem.data
         if not self._deadline.expired():
-            sort_rows(data.codes[feature], data.n_levels[feature], self._order[feature])
+            self._columns.sort(feature)
 
     def _kernel(self, fraction: float) -> Cart:
-        data = self._problem.data
         return Cart(
-            data.codes,
-            self._order,
-            data.n_levels,
-            data.categorical.view(np.uint8),
-            data.has_missing.view(np.uint8),
+            self._columns,
             self._label,
             self._weight,
-            data.count,
+            self._problem.data.count,
             self._units,
             self._problem.depth,
             self._problem.min_rows,
@@ -100,10 +97,11 @@ class Grower:
 
 def best_first(problem: Problem, shape: Shape) -> Shape:
     """The top of a tree that has at most `max_leaves` leaves, taking next the split that lowers impurity most."""
-    masses: dict[int, FloatArray] = {leaf: problem.class_masses(t) for leaf, t in problem.leaf_totals(shape).items()}
+    masses = {leaf: np.zeros(problem.n_classes) for leaf in leaves_of(shape)}
+    masses |= {leaf: problem.class_masses(totals) for leaf, totals in problem.leaf_totals(shape).items()}
     for node in sorted(shape, reverse=True):
         masses[node] = masses[2 * node + 1] + masses[2 * node + 2]
-    purity = {node: float(mass @ (mass / mass.sum())) for node, mass in masses.items()}
+    purity = {node: float(mass @ (mass / (mass.sum() or 1))) for node, mass in masses.items()}
     kept: Shape = {}
     while len(kept) < min(len(shape), problem.max_leaves - 1):
         frontier = [node for node in shape if node not in kept and (node == 0 or (node - 1) // 2 in kept)]

@@ -39,7 +39,7 @@ class FixedSplits(BaseEstimator):
           times, a date, datetime or timedelta of Python, NumPy or pandas. The fitted tree keeps it as it is given.
         - `(feature, [category, ...])` sends the listed categories left. Python's `...` stands for all those that are
           too rare to be split one by one.
-        - A third item, "left" or "right" (the default), is the side that missing values take. So
+        - A third item, "left" or "right" (the default), is the side that missing training values take. So
           `(feature, math.inf, "right")` asks whether the value is present.
     """
 
