@@ -102,7 +102,8 @@ def rows_text(model: Model, node: int) -> str:
 
 def confidence(model: Model, node: int) -> float:
     """The share of a node's training weight that is of the class it predicts."""
-    return float(model.tree.value[node, model.tree.label[node]] / model.tree.value[node].sum())
+    weights = model.tree.value[node]
+    return float(weights[model.tree.label[node]] / (weights.sum() or 1))  # class_weight can leave a leaf weightless
 
 
 def percent(share: float) -> str:

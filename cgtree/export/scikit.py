@@ -22,7 +22,7 @@ def to_sklearn(model: Model, named: bool) -> DecisionTreeClassifier:
             nodes["feature"][node] = test.feature
             nodes["threshold"][node] = _threshold(model.columns[test.feature], test)
     weights = tree.value.sum(axis=1)
-    nodes["impurity"] = 1 - ((tree.value / weights[:, None]) ** 2).sum(axis=1)
+    nodes["impurity"] = (1 - ((tree.value / np.where(weights, weights, 1)[:, None]) ** 2).sum(axis=1)) * (weights > 0)
     nodes["n_node_samples"], nodes["weighted_n_node_samples"] = tree.n_node_samples, weights
     nodes["missing_go_to_left"] = tree.missing_left
 

@@ -62,7 +62,7 @@ def threshold_text(column: Column, threshold: float) -> str:
         return moment_text(int(threshold)).partition(" ")[0]
     if column.kind == "datetime":
         text = moment_text(int(threshold)).rstrip("0").removesuffix(":00.").removesuffix(".")
-        return f"{text} UTC" if column.time_zone else text
+        return f"{text} UTC" if column.time_zone else text.removesuffix(" 00:00")
     return number_text(threshold)
 
 

@@ -81,6 +81,8 @@ def decode_model(document: dict[str, Any], decoder: Decoder) -> Model:
     records = _items(document, "nodes", "the file", MAX_NODES)
     nodes = [_decode_node(record, f"node {place}", columns, len(classes)) for place, record in enumerate(records)]
     _check_shape(nodes)
+    if not any(nodes[0].value):
+        raise ValueError("'weights' of node 0 are all zero")
     return Model(Tree.from_nodes(nodes), columns, classes)
 
 
@@ -88,8 +90,8 @@ def field(record: Any, key: str, kind: type, where: str) -> Any:
     """A record's field, if it is of the given JSON type. A float may be written as an integer, and is finite."""
     if not isinstance(record, dict) or key not in record:
         raise ValueError(f"{key!r} is missing from {where}")
-    value: Any = float(record[key]) if kind is float and type(record[key]) is int else record[key]
-    if type(value) is not kind or (kind is float and not math.isfinite(value)):
+    value = float(record[key]) if kind is float and type(record[key]) is int else record[key]
+    if type(value) is not kind or (isinstance(value, float) and not math.isfinite(value)):
         raise ValueError(f"{key!r} of {where} must be {_NAMES[kind]}")
     return value
 
@@ -123,8 +125,8 @@ def _decode_column(record: Any, where: str) -> Column:
 
 def _decode_node(record: Any, where: str, columns: tuple[Column, ...], n_classes: int) -> Node:
     weights = _items(record, "weights", where, n_classes, n_classes)
-    if not all(type(weight) in (int, float) and weight >= 0 for weight in weights) or not 0 < sum(weights) < math.inf:
-        raise ValueError(f"'weights' of {where} must be finite numbers, none negative and not all zero")
+    if not all(type(weight) in (int, float) and weight >= 0 for weight in weights) or not sum(weights) < math.inf:
+        raise ValueError(f"'weights' of {where} must be finite numbers, none negative")
     rows, label = _integer(record, "rows", where, 1, 2**63 - 1), _integer(record, "label", where, 0, n_classes - 1)
     if not {"split", "left", "right"} & record.keys():
         return Node(weights, rows, label)
