@@ -10,9 +10,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from cgtree._core.common cimport NO_FEATURE, SPLIT_WORDS, Split, add_member, raised
+from cgtree._core.common cimport NO_FEATURE, SPLIT_WORDS, Split, add_member, goes_left, raised
 from cgtree._core.shallow_sides cimport LEFT, RIGHT, Child, Place, Sides
-from cgtree._core.shallow_stump cimport CODES, Axis, Found, Size, Stumps
+from cgtree._core.shallow_stump cimport Found, Stumps
+from cgtree._core.shallow_table cimport CODES, Axis, Level, Size, Table, code_at, plus
 
 import numpy as np
 
@@ -40,6 +41,7 @@ cdef struct Choice:    # the best children for one root split
 cdef class Roots:
     """One object serves one thread. A tree's value is its gain, less `penalty` for each leaf after the first."""
 
+    cdef Table table
     cdef Stumps stumps
     cdef Sides sides
     cdef Py_ssize_t leaf, n_cuts, n_categories  # `leaf` is the number of axes, and stands for no split
@@ -47,32 +49,31 @@ cdef class Roots:
     cdef double penalty, margin, ceiling
     cdef double best, unsettled
     cdef int64_t max_work
-    cdef Place best_place
+    cdef Split best_root
     cdef Choice best_choice
-    cdef const double[::1] top
-    cdef double[:, ::1] ends, reachable
+    cdef double[::1] nothing
+    cdef double[:, ::1] reachable
     cdef double[:, :, :, ::1] gains              # [level, side, relaxed or allowed, axis]
     cdef uint8_t[:, ::1] child_bytes, checked
     cdef uint32_t[::1] cuts                      # rows to the left of each threshold, between 0 and all rows
     cdef double[::1] top_before                  # the most that those rows can gain
     cdef uint32_t category[CODES]                # the root's, largest first
+    cdef Size category_size[CODES]               # by code
     cdef double category_rest[CODES + 1]         # the most that the categories from this one on can gain
 
-    def __init__(self, table, int max_leaves, double penalty, double margin, double ceiling):
+    def __init__(self, Sides sides, int max_leaves, double penalty, double margin, double ceiling):
         """A tree counts as better only by more than `margin`. None gains more than `ceiling`."""
-        self.stumps = Stumps(table.rows)
-        self.sides = Sides(self.stumps, table)
+        self.sides, self.stumps, self.table, self.leaf = sides, sides.stumps, sides.table, sides.table.n_axes
         self.max_leaves, self.penalty, self.margin, self.ceiling = max_leaves, penalty, margin, ceiling
-        self.leaf, self.top = len(table.axes), table.rows.top
-        n_levels = 2 + max([BISECTIONS] + [axis.n_codes for axis in table.axes if axis.categorical])
-        self.ends = np.array([np.zeros(self.leaf + 1), [*table.stump_bounds, table.rows.totals.max()]])
-        self.gains = np.zeros((n_levels, 2, 2, self.leaf + 1))
+        cdef Py_ssize_t axis, n_levels = BISECTIONS
+        for axis in range(self.leaf):
+            n_levels = max(n_levels, 1 + self.table.axes[axis].n_codes * self.table.axes[axis].categorical)
+        self.nothing, self.gains = np.zeros(self.leaf + 1), np.zeros((n_levels, 2, 2, self.leaf + 1))
         self.child_bytes = np.empty((n_levels, self.leaf * sizeof(Child)), np.uint8)
         self.reachable, self.checked = np.empty((2, self.leaf + 1)), np.empty((2, self.leaf + 1), np.uint8)
-        n_cuts = 1 + max([axis.n_codes for axis in table.axes])
-        self.cuts, self.top_before = np.empty(n_cuts, np.uint32), np.empty(n_cuts)
+        self.cuts, self.top_before = np.empty(self.table.max_codes + 1, np.uint32), np.empty(self.table.max_codes + 1)
 
-    def search(self, Py_ssize_t root, double to_beat, int64_t max_work):
+    def search(self, const int64_t[::1] roots, double to_beat, int64_t max_work):
         """The best value, its packed tree (None unless it beats `to_beat`), a bound on what was left open, the work.
 
         If the work passes `max_work` or the stop flag is raised, the search is unfinished and the bound void.
@@ -80,18 +81,21 @@ cdef class Roots:
         packed = np.zeros((3, SPLIT_WORDS), np.int32)
         cdef int32_t[:, ::1] tree = packed
         cdef Child* children = self.children(0)
-        cdef Py_ssize_t axis
+        cdef Py_ssize_t i, axis
         with nogil:
-            self.stumps.work, self.max_work, self.unsettled, self.leaves_wanted = 0, max_work, -INFINITY, self.max_leaves
+            self.stumps.work, self.max_work = 0, max_work
+            self.unsettled, self.leaves_wanted = -INFINITY, self.max_leaves
             self.raise_best(to_beat)
             for axis in range(self.leaf):
                 children[axis].axis, children[axis].on[LEFT], children[axis].on[RIGHT] = <int32_t>axis, True, True
-            if self.halted():
-                pass
-            elif self.sides.axes[root].categorical:
-                self.search_subsets(root)
-            else:
-                self.search_thresholds(root)
+            for i in range(roots.shape[0]):
+                if self.halted():
+                    break
+                self.sides.start(roots[i])
+                if self.sides.root.categorical:
+                    self.search_subsets()
+                else:
+                    self.search_thresholds()
             if self.best > to_beat:
                 self.write(<Split*>&tree[0, 0])
         return self.best, packed if self.best > to_beat else None, self.unsettled, self.stumps.work
@@ -100,14 +104,15 @@ cdef class Roots:
         return <Child*>&self.child_bytes[level, 0]
 
     cdef inline Gains gains_at(self, Py_ssize_t level, int side) noexcept nogil:
-        return Gains(&self.gains[level, side, 0, 0], &self.gains[level, side, self.stumps.sized, 0])
+        return Gains(&self.gains[level, side, 0, 0], &self.gains[level, side, self.table.sized, 0])
 
     cdef inline Gains gains_of_end(self, bint all_rows) noexcept nogil:
         # All rows are never the smaller of two nested sides, which is the only use of `relaxed`.
-        return Gains(&self.ends[all_rows, 0], &self.ends[all_rows, 0])
+        cdef double* gains = &self.table.bounds[0] if all_rows else &self.nothing[0]
+        return Gains(gains, gains)
 
     cdef inline bint halted(self) noexcept nogil:
-        return self.leaves_wanted < 3 or self.stumps.work > self.max_work or raised(&self.stumps.stop[0])
+        return self.leaves_wanted < 3 or self.stumps.work > self.max_work or raised(&self.table.stop[0])
 
     cdef void raise_best(self, double value) noexcept nogil:
         self.best = value
@@ -118,11 +123,12 @@ cdef class Roots:
         cdef const Child* children = self.children(level)
         cdef Py_ssize_t i, axis
         cdef int side
-        self.sides.move(place)
-        self.sides.measure(children, n, self.gains_at(level, LEFT).relaxed if left else NULL,
-                           self.gains_at(level, RIGHT).relaxed if right else NULL)
+        cdef double* gains[2]
+        gains[LEFT] = self.gains_at(level, LEFT).relaxed if left else NULL
+        gains[RIGHT] = self.gains_at(level, RIGHT).relaxed if right else NULL
+        self.sides.measure(place, children, n, gains)
         for side in range(not left, 1 + right):
-            for i in range(n + 1 if self.stumps.sized else 0):
+            for i in range(n + 1 if self.table.sized else 0):
                 axis = children[i].axis if i < n else self.leaf
                 self.gains[level, side, 1, axis] = self.gains[level, side, 0, axis]
 
@@ -142,7 +148,8 @@ cdef class Roots:
         return max(gains[self.leaf], split if self.leaves_wanted > 3 else -INFINITY) - 2 * self.penalty
 
     cdef Choice choose(self, Py_ssize_t level, Py_ssize_t n, const double* left, const double* right) noexcept nogil:
-        cdef Py_ssize_t on_left = self.best_axis(level, n, LEFT, left), on_right = self.best_axis(level, n, RIGHT, right)
+        cdef Py_ssize_t on_left = self.best_axis(level, n, LEFT, left)
+        cdef Py_ssize_t on_right = self.best_axis(level, n, RIGHT, right)
         cdef Py_ssize_t shape, a, b, n_leaves
         cdef double value
         cdef Choice choice
@@ -155,16 +162,16 @@ cdef class Roots:
                 choice.value, choice.axis[LEFT], choice.axis[RIGHT] = value, a, b
         return choice
 
-    cdef void consider(self, Py_ssize_t level, Py_ssize_t n, Gains* gains) noexcept nogil:
-        # Takes the best tree with the root where it stands, if that is the best so far.
+    cdef void consider(self, Py_ssize_t level, Py_ssize_t n, const Split* root, Gains* gains) noexcept nogil:
+        # Takes the best tree with this root, if that is the best so far.
         cdef Choice choice = self.choose(level, n, gains[LEFT].allowed, gains[RIGHT].allowed)
-        if choice.value > self.best + self.margin and self.stumps.sized:
-            choice = self.check_sizes(level, n, gains)
-        if choice.value > self.best + self.margin and not raised(&self.stumps.stop[0]):
-            self.best_choice, self.best_place = choice, self.sides.place
+        if choice.value > self.best + self.margin and self.table.sized:
+            choice = self.check_sizes(level, n, root, gains)
+        if choice.value > self.best + self.margin and not raised(&self.table.stop[0]):
+            self.best_choice, self.best_root = choice, root[0]
             self.raise_best(choice.value)
 
-    cdef Choice check_sizes(self, Py_ssize_t level, Py_ssize_t n, Gains* gains) noexcept nogil:
+    cdef Choice check_sizes(self, Py_ssize_t level, Py_ssize_t n, const Split* root, Gains* gains) noexcept nogil:
         # Searches the most promising axes again, minding the leaves' sizes, until the best choice has been so checked.
         cdef Choice choice
         cdef Found found
@@ -180,66 +187,50 @@ cdef class Roots:
             axis = choice.axis[side]
             if choice.value <= self.best + self.margin or self.checked[side, axis]:
                 break
-            self.stumps.search(&self.sides.axes[axis], &self.sides.side[0], side, &found)
+            self.stumps.search(&self.table.axes[axis], root, side == LEFT, &found)
             self.checked[side, axis], self.reachable[side, axis] = True, found.gain
             gains[side].allowed[axis] = found.upper
         self.unsettled = max(self.unsettled, self.choose(level, n, gains[LEFT].allowed, gains[RIGHT].allowed).value)
         return choice
 
     cdef void write(self, Split* tree) noexcept nogil:
-        cdef const Axis* root = self.sides.root
         cdef Found found
         cdef int side
-        self.sides.move(&self.best_place)
-        tree[0] = self.best_place.subset
-        tree[0].feature = root.feature
-        if not root.categorical:
-            tree[0].low, tree[0].high = root.low, root.codes[root.order[self.best_place.cut - 1]]
+        tree[0] = self.best_root
         for side in range(2):
             tree[1 + side].feature = NO_FEATURE
             if self.best_choice.axis[side] != self.leaf:
-                self.stumps.search(&self.sides.axes[self.best_choice.axis[side]], &self.sides.side[0], side, &found)
+                self.stumps.search(&self.table.axes[self.best_choice.axis[side]], tree, side == LEFT, &found)
                 tree[1 + side] = found.split
 
-    cdef void search_thresholds(self, Py_ssize_t root) noexcept nogil:
+    cdef void search_thresholds(self) noexcept nogil:
         cdef Point first, last
-        self.list_cuts(&self.sides.axes[root])
-        if self.n_cuts == 2:
-            return
-        self.sides.start(root, 2 * <Py_ssize_t>self.cuts[self.n_cuts // 2] > self.stumps.n_rows)
+        self.list_cuts(self.sides.root)
         first.cut, first.gains[LEFT], first.gains[RIGHT] = 0, self.gains_of_end(False), self.gains_of_end(True)
         last.cut, last.gains[LEFT], last.gains[RIGHT] = self.n_cuts - 1, first.gains[RIGHT], first.gains[LEFT]
         self.bisect(0, self.leaf, &first, &last, 1, self.n_cuts - 2)
 
     cdef void list_cuts(self, const Axis* root) noexcept nogil:
         # Only thresholds that leave both sides large enough. "Is missing" belongs to the axis that has those first.
-        cdef Py_ssize_t i, n = 1, first = 0, last = self.stumps.n_rows
-        cdef Size size = Size(0, 0)
+        cdef Py_ssize_t rank, first, last, n = 1, passed = 0
+        cdef const Level* level
         cdef double top = 0
-        cdef uint32_t code, previous = 0
-        while first < last and not self.stumps.allows(size):
-            size.count += self.stumps.count[root.order[first]]
-            size.mass += self.stumps.mass[root.order[first]]
-            first += 1
-        size = Size(0, 0)
-        while last > 0 and not self.stumps.allows(size):
-            last -= 1
-            size.count += self.stumps.count[root.order[last]]
-            size.mass += self.stumps.mass[root.order[last]]
+        self.table.allowed_cuts(root.order, self.table.n_rows, &first, &last)
         self.cuts[0], self.top_before[0] = 0, 0
-        for i in range(self.stumps.n_rows):
-            code = root.codes[root.order[i]]
-            self.cuts[n], self.top_before[n] = <uint32_t>i, top
-            n += (code > previous) & (first <= i) & (i <= last)
-            previous = code
-            top += self.top[root.order[i]]
-        self.cuts[n], self.top_before[n], self.n_cuts = <uint32_t>self.stumps.n_rows, top, n + 1
+        for rank in range(root.n_codes):
+            level = &root.levels[code_at(root, rank)]
+            self.cuts[n], self.top_before[n] = <uint32_t>passed, top
+            n += (code_at(root, rank) > 0) & (first <= passed) & (passed <= last)
+            passed, top = level.end, top + level.top
+        self.cuts[n], self.top_before[n], self.n_cuts = <uint32_t>passed, top, n + 1
+        self.stumps.work += 3 * root.n_codes
 
     cdef void bisect(self, Py_ssize_t level, Py_ssize_t n, const Point* a, const Point* b,
                      Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         # Searches the cuts from `first` to `last`. They lie between `a` and `b`, where this level's children are known.
         cdef const double* top = &self.top_before[0]
         cdef double target = self.best + self.margin, from_a, from_b
+        cdef const Axis* root = self.sides.root
         cdef Point middle
         cdef Place place = self.sides.place
         if first > last or self.halted():
@@ -259,8 +250,9 @@ cdef class Roots:
         middle.cut = (first + last + 1) // 2
         middle.gains[LEFT], middle.gains[RIGHT] = self.gains_at(level, LEFT), self.gains_at(level, RIGHT)
         place.cut = self.cuts[middle.cut]
+        place.split.low, place.split.high = root.low, root.codes[root.order[place.cut - 1]]
         self.measure(level, n, &place, True, True)
-        self.consider(level, n, middle.gains)
+        self.consider(level, n, &place.split, middle.gains)
         self.bisect(level, n, a, &middle, first, middle.cut - 1)
         self.bisect(level, n, &middle, b, middle.cut + 1, last)
 
@@ -300,31 +292,38 @@ cdef class Roots:
             n_kept += child.on[LEFT] | child.on[RIGHT]
         return n_kept
 
-    cdef void search_subsets(self, Py_ssize_t root) noexcept nogil:
-        cdef const Py_ssize_t* starts = self.sides.starts
-        cdef Py_ssize_t code, at, n = 0
+    cdef Py_ssize_t list_categories(self, const Axis* root) noexcept nogil:
+        cdef Py_ssize_t row, code, at, n = 0
+        cdef Size* sizes = self.category_size
+        memset(sizes, 0, root.n_codes * sizeof(Size))
+        for row in range(self.table.n_rows):
+            sizes[root.codes[row]] = plus(sizes[root.codes[row]], self.table.size(row))
+        for code in range(root.n_codes):
+            if sizes[code].count > 0:
+                at = n
+                while at and root.levels[self.category[at - 1]].top < root.levels[code].top:
+                    self.category[at] = self.category[at - 1]
+                    at -= 1
+                self.category[at] = <uint32_t>code
+                n += 1
+        self.stumps.work += 3 * self.table.n_rows
+        return n
+
+    cdef void search_subsets(self) noexcept nogil:
+        cdef Py_ssize_t at, n = self.list_categories(self.sides.root)
         cdef Place alone
         cdef Place chosen[2]
         cdef Gains gains[2]
         cdef const double* own = self.gains_at(0, LEFT).relaxed
-        self.sides.start(root, False)
         chosen[LEFT] = chosen[RIGHT] = self.sides.place
-        for code in range(self.sides.root.n_codes):
-            if starts[code + 1] > starts[code]:
-                at = n
-                while at and starts[self.category[at - 1] + 1] - starts[self.category[at - 1]] < starts[code + 1] - starts[code]:
-                    self.category[at] = self.category[at - 1]
-                    at -= 1
-                self.category[at] = <uint32_t>code
-                add_member(&chosen[RIGHT].subset, code)
-                n += 1
         # No category gains more than under the split that is best for it alone.
         self.n_categories, self.category_rest[n] = n, 0
         for at in range(n - 1, -1, -1):
             if self.halted():
                 return
             alone = chosen[LEFT]
-            add_member(&alone.subset, self.category[at])
+            add_member(&alone.split, self.category[at])
+            add_member(&chosen[RIGHT].split, self.category[at])
             self.measure(0, self.leaf, &alone, True, False)
             self.category_rest[at] = self.category_rest[at + 1] + own[self.best_axis(0, self.leaf, LEFT, own)]
         # The sides are interchangeable, so the largest category, which was measured last, stays on the left.
@@ -351,14 +350,13 @@ cdef class Roots:
         if n == 0:
             return
         if level == self.n_categories:
-            self.sides.move(&chosen[LEFT])
-            if self.sides_allowed():
-                self.consider(level, n, gains)
+            if self.sides_allowed(&chosen[LEFT].split):
+                self.consider(level, n, &chosen[LEFT].split, gains)
             return
         code = self.category[level]
         for side in range(2):
             places[side][LEFT], places[side][RIGHT] = chosen[LEFT], chosen[RIGHT]
-            places[side][side].subset.members[code >> 5] ^= (<uint32_t>1) << (code & 31)
+            places[side][side].split.members[code >> 5] ^= (<uint32_t>1) << (code & 31)
             grown[side][side], grown[side][1 - side] = self.gains_at(level, side), gains[1 - side]
             self.measure(level, n, &places[side][side], side == LEFT, side == RIGHT)
             promise[side] = self.choose(level, n, grown[side][LEFT].relaxed, grown[side][RIGHT].relaxed).value
@@ -366,12 +364,10 @@ cdef class Roots:
             side = turn ^ (promise[RIGHT] > promise[LEFT])
             self.assign(level, n, places[side], grown[side])
 
-    cdef bint sides_allowed(self) noexcept nogil:
+    cdef bint sides_allowed(self, const Split* root) noexcept nogil:
         cdef Size sizes[2]
-        cdef Py_ssize_t row
+        cdef uint32_t code
         memset(sizes, 0, sizeof(sizes))
-        for row in range(self.stumps.n_rows):
-            sizes[self.sides.side[row]].count += self.stumps.count[row]
-            sizes[self.sides.side[row]].mass += self.stumps.mass[row]
-        self.stumps.work += 4 * self.stumps.n_rows
-        return self.stumps.allows(sizes[LEFT]) and self.stumps.allows(sizes[RIGHT])
+        for code in range(self.sides.root.n_codes):
+            sizes[goes_left(root, code)] = plus(sizes[goes_left(root, code)], self.category_size[code])
+        return self.table.allows(sizes[0]) and self.table.allows(sizes[1])

@@ -1,5 +1,5 @@
-from typing import Any
+from cgtree._core.shallow_table import Table
 
-from cgtree.arrays import CodeArray, FloatArray
-
-def bin_axis(rows: Any, axis: Any, max_cells: int) -> tuple[CodeArray, FloatArray]: ...
+class Sides:
+    def __init__(self, table: Table) -> None: ...
+    def bound_stumps(self) -> None: ...

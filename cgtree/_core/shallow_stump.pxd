@@ -2,19 +2,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 from cgtree._core.common cimport Split
-
-
-cdef enum:
-    CODES = 256  # a categorical column has at most this many, the missing value's included
-
-
-cdef struct Axis:  # cgtree.candidates.exact.Axis, which owns the arrays
-    int32_t feature
-    bint categorical
-    uint32_t low
-    Py_ssize_t n_codes
-    const uint32_t* codes
-    const uint32_t* order
+from cgtree._core.shallow_table cimport CODES, Axis, Size, Table
 
 
 cdef struct Found:  # all three gains are at least that of a leaf
@@ -22,10 +10,6 @@ cdef struct Found:  # all three gains are at least that of a leaf
     double upper    # no allowed split gains more; above `gain` only if a search of subsets was cut short
     double relaxed  # no split gains more, whatever the sizes of its leaves
     Split split
-
-
-cdef struct Size:
-    double count, mass
 
 
 cdef struct Item:
@@ -42,18 +26,9 @@ cdef struct Category:
     bint left
 
 
-cdef Axis read_axis(axis) except *
-
-
 cdef class Stumps:
-    cdef const int32_t[::1] kind
-    cdef const double[::1] weight, count, mass
-    cdef const double[:, ::1] gain
-    cdef const uint8_t[::1] stop
-    cdef Py_ssize_t n_rows, n_labels
-    cdef bint diagonal, sized
-    cdef Size least
-    cdef int64_t work  # about a nanosecond each
+    cdef Table table
+    cdef int64_t work  # steps of one to two nanoseconds
     cdef int64_t tries_left
     cdef uint8_t[::1] item_bytes
     cdef uint32_t[::1] picked
@@ -62,10 +37,9 @@ cdef class Stumps:
     cdef Size sizes[CODES]
     cdef Category categories[CODES]
 
-    cdef void search(self, const Axis* axis, const uint8_t* side, uint8_t which, Found* found) noexcept nogil
+    cdef void search(self, const Axis* axis, const Split* parent, bint left, Found* found) noexcept nogil
     cdef double best_pair(self, Py_ssize_t n_codes) noexcept nogil
-    cdef bint allows(self, Size size) noexcept nogil
-    cdef Py_ssize_t pick(self, const Axis* axis, const uint8_t* side, uint8_t which) noexcept nogil
+    cdef Py_ssize_t pick(self, const Axis* axis, const Split* parent, bint left) noexcept nogil
     cdef double take(self, const Item* item, double best) noexcept nogil
     cdef void scan_thresholds(self, const Axis* axis, Py_ssize_t n, Found* found) noexcept nogil
     cdef void fill_cells(self, const Axis* axis, Py_ssize_t n) noexcept nogil

@@ -2,10 +2,11 @@
 
 cimport cython
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from cgtree._core.common cimport NO_FEATURE, SPLIT_WORDS, Split, add_member, raised
+from cgtree._core.common cimport NO_FEATURE, SPLIT_WORDS, Split, add_member, goes_left, raised
+from cgtree._core.shallow_table cimport plus, sort_rows
 
 import numpy as np
 
@@ -15,84 +16,69 @@ cdef enum:
     TRIES = 1 << 15   # steps in one column's search for subsets of allowed sizes, which is a knapsack problem
 
 
-def sort_rows(const uint32_t[::1] codes, Py_ssize_t n_codes, Py_ssize_t low):
-    """The rows by ascending code, starting from `low`: if that is 1, missing values come last."""
-    rows = np.empty(codes.shape[0], np.uint32)
-    cdef uint32_t[::1] order = rows, place = np.zeros(n_codes, np.uint32)
-    cdef uint32_t passed = 0
-    cdef Py_ssize_t i, code
-    with nogil:
-        for i in range(codes.shape[0]):
-            place[codes[i]] += 1
-        for i in range(low, n_codes + low):
-            code = i if i < n_codes else 0
-            place[code], passed = passed, passed + place[code]
-        for i in range(codes.shape[0]):
-            order[place[codes[i]]] = <uint32_t>i
-            place[codes[i]] += 1
-    return rows
-
-
-cdef Axis read_axis(axis) except *:
-    cdef const uint32_t[::1] codes = axis.codes, order = axis.order
-    return Axis(axis.feature, axis.categorical, axis.low, axis.n_codes, &codes[0], &order[0])
-
-
-cdef inline Size plus(Size a, Size b) noexcept nogil:
-    return Size(a.count + b.count, a.mass + b.mass)
-
-
 @cython.final
 cdef class Stumps:
     """One object serves one thread."""
 
-    def __init__(self, rows):
-        self.kind, self.weight, self.count, self.mass = rows.kind, rows.weight, rows.count, rows.mass
-        self.gain, self.diagonal, self.stop = rows.gain, rows.diagonal, rows.stop
-        self.n_rows, self.n_labels = len(rows.kind), rows.gain.shape[1]
-        self.least, self.sized = Size(rows.min_rows, rows.min_mass), rows.sized
-        self.item_bytes = np.empty(self.n_rows * sizeof(Item), np.uint8)
-        self.picked, self.after = np.empty(self.n_rows, np.uint32), np.empty(self.n_rows)
-        self.sums, self.cells = np.empty(self.n_labels), np.empty((self.n_labels, CODES))
+    def __init__(self, Table table):
+        self.table = table
+        self.item_bytes = np.empty(table.n_rows * sizeof(Item), np.uint8)
+        self.picked, self.after = np.empty(table.n_rows, np.uint32), np.empty(max(table.n_rows, table.max_codes))
+        self.sums, self.cells = np.empty(table.n_labels), np.empty((table.n_labels, CODES))
 
-    def best(self, axis):
-        """For all rows: the best allowed split's gain, a bound on that, and the packed split."""
-        cdef Axis view = read_axis(axis)
+    def best(self, const int64_t[::1] axes, double margin):
+        """The gain of the best allowed split of all rows on some axes, and the packed split: None if a leaf is as good.
+
+        A lead of `margin` or less does not count. The table's bounds spare searches, and are tightened by them.
+        """
+        packed = np.empty((1, SPLIT_WORDS), np.int32)
+        cdef int32_t[:, ::1] words = packed
+        cdef double leaf = self.table.bounds[self.table.n_axes], best = leaf
         cdef Found found
-        packed = np.empty(SPLIT_WORDS, np.int32)
-        cdef int32_t[::1] words = packed
+        cdef Py_ssize_t i
         with nogil:
-            self.search(&view, NULL, 0, &found)
-        memcpy(&words[0], &found.split, sizeof(Split))
-        return found.gain, found.upper, packed
+            for i in range(axes.shape[0]):
+                if self.table.bounds[axes[i]] > best + margin and not raised(&self.table.stop[0]):
+                    self.search(&self.table.axes[axes[i]], NULL, True, &found)
+                    self.table.bounds[axes[i]] = found.upper
+                    if found.gain > best + margin:
+                        best = found.gain
+                        memcpy(&words[0, 0], &found.split, sizeof(Split))
+        return best, packed if best > leaf else None
 
-    cdef void search(self, const Axis* axis, const uint8_t* side, uint8_t which, Found* found) noexcept nogil:
-        # Over the rows whose `side` is `which`, or over all rows if `side` is NULL.
-        cdef Py_ssize_t n = self.pick(axis, side, which)
+    cdef void search(self, const Axis* axis, const Split* parent, bint left, Found* found) noexcept nogil:
+        # Over the rows on one side of `parent`, or over all rows if that is NULL.
+        cdef Py_ssize_t n = self.pick(axis, parent, left)
         memset(found, 0, sizeof(Found))
         found.split.feature = NO_FEATURE
-        self.work += 2 * self.n_rows + n * (10 if self.diagonal else 10 + 3 * self.n_labels) + self.n_labels
+        self.work += 2 * self.table.n_rows + self.table.n_labels
+        self.work += n * (10 if self.table.diagonal else 10 + 3 * self.table.n_labels)
         if axis.categorical:
             self.fill_cells(axis, n)
             self.scan_subsets(axis, found)
         else:
             self.scan_thresholds(axis, n, found)
 
-    cdef bint allows(self, Size size) noexcept nogil:
-        return size.count >= self.least.count and size.mass >= self.least.mass
-
-    cdef Py_ssize_t pick(self, const Axis* axis, const uint8_t* side, uint8_t which) noexcept nogil:
+    cdef Py_ssize_t pick(self, const Axis* axis, const Split* parent, bint left) noexcept nogil:
         # Copying the rows in the column's order leaves the later passes no scattered reads.
         cdef Item* items = <Item*>&self.item_bytes[0]
         cdef uint32_t* picked = &self.picked[0]
-        cdef Py_ssize_t i, n = 0
-        for i in range(self.n_rows):
-            picked[n] = axis.order[i]
-            n += side == NULL or side[axis.order[i]] == which
+        cdef const uint32_t* codes
+        cdef Py_ssize_t i, n = self.table.n_rows
+        cdef Split test
+        if axis.order:
+            memcpy(picked, axis.order, n * sizeof(uint32_t))
+        else:
+            sort_rows(axis, n, <uint32_t*>&self.after[0], picked)
+        if parent:
+            test, codes, n = parent[0], &self.table.codes[parent.feature, 0], 0
+            for i in range(self.table.n_rows):
+                picked[n] = picked[i]
+                n += goes_left(&test, codes[picked[i]]) == left
         for i in range(n):
-            if i & POLL == POLL and raised(&self.stop[0]):
+            if i & POLL == POLL and raised(&self.table.stop[0]):
                 return 0
-            items[i] = Item(self.weight[picked[i]], axis.codes[picked[i]], self.kind[picked[i]])
+            items[i] = Item(self.table.weight[picked[i]], axis.codes[picked[i]], self.table.kind[picked[i]])
         return n
 
     cdef inline double take(self, const Item* item, double best) noexcept nogil:
@@ -100,11 +86,11 @@ cdef class Stumps:
         cdef double* sums = &self.sums[0]
         cdef const double* gain
         cdef Py_ssize_t k
-        if self.diagonal:
+        if self.table.diagonal:
             sums[item.kind] += item.weight
             return max(best, sums[item.kind])
-        gain = &self.gain[item.kind, 0]
-        for k in range(self.n_labels):
+        gain = &self.table.gain[item.kind, 0]
+        for k in range(self.table.n_labels):
             sums[k] += item.weight * gain[k]
             best = max(best, sums[k])
         return best
@@ -112,32 +98,23 @@ cdef class Stumps:
     cdef void scan_thresholds(self, const Axis* axis, Py_ssize_t n, Found* found) noexcept nogil:
         cdef const Item* items = <Item*>&self.item_bytes[0]
         cdef double* after = &self.after[0]
-        cdef Py_ssize_t i, first = 1, last = n - 1, cut = 0
+        cdef Py_ssize_t i, first, last, cut = 0
         cdef double leaf = 0, gain, best, relaxed
-        cdef Size size
-        if self.sized:
-            first, last, size = 0, n, Size(0, 0)
-            while first < n and not self.allows(size):
-                size = plus(size, Size(self.count[self.picked[first]], self.mass[self.picked[first]]))
-                first += 1
-            size = Size(0, 0)
-            while last > 0 and not self.allows(size):
-                last -= 1
-                size = plus(size, Size(self.count[self.picked[last]], self.mass[self.picked[last]]))
-        memset(&self.sums[0], 0, self.n_labels * sizeof(double))
+        self.table.allowed_cuts(&self.picked[0], n, &first, &last)
+        memset(&self.sums[0], 0, self.table.n_labels * sizeof(double))
         for i in range(n - 1, -1, -1):
-            if i & POLL == POLL and raised(&self.stop[0]):
+            if i & POLL == POLL and raised(&self.table.stop[0]):
                 return
             leaf = after[i] = self.take(&items[i], leaf)
         best = relaxed = leaf
         leaf = 0
-        memset(&self.sums[0], 0, self.n_labels * sizeof(double))
+        memset(&self.sums[0], 0, self.table.n_labels * sizeof(double))
         for i in range(1, n):
-            if i & POLL == POLL and raised(&self.stop[0]):
+            if i & POLL == POLL and raised(&self.table.stop[0]):
                 return
             leaf = self.take(&items[i - 1], leaf)
             gain = leaf + after[i]
-            if gain > best and items[i].code != items[i - 1].code:
+            if (gain > best) & (items[i].code != items[i - 1].code):
                 relaxed = max(relaxed, gain)
                 if first <= i <= last:
                     best, cut = gain, i
@@ -152,30 +129,29 @@ cdef class Stumps:
         cdef Py_ssize_t i, k
         cdef Item item
         memset(self.sizes, 0, axis.n_codes * sizeof(Size))
-        for k in range(self.n_labels):
+        for k in range(self.table.n_labels):
             memset(&self.cells[k, 0], 0, axis.n_codes * sizeof(double))
         for i in range(n):
-            if i & POLL == POLL and raised(&self.stop[0]):
+            if i & POLL == POLL and raised(&self.table.stop[0]):
                 return
             item = items[i]
-            self.sizes[item.code].count += self.count[self.picked[i]]
-            self.sizes[item.code].mass += self.mass[self.picked[i]]
-            if self.diagonal:
+            self.sizes[item.code] = plus(self.sizes[item.code], self.table.size(self.picked[i]))
+            if self.table.diagonal:
                 self.cells[item.kind, item.code] += item.weight
             else:
-                for k in range(self.n_labels):
-                    self.cells[k, item.code] += item.weight * self.gain[item.kind, k]
+                for k in range(self.table.n_labels):
+                    self.cells[k, item.code] += item.weight * self.table.gain[item.kind, k]
 
     cdef double sum_labels(self, Py_ssize_t n_codes) noexcept nogil:
         # Totals `cells` by label, and returns the gain of a leaf.
         cdef Py_ssize_t k, code
         cdef double leaf = 0, total
-        for k in range(self.n_labels):
+        for k in range(self.table.n_labels):
             total = 0
             for code in range(n_codes):
                 total += self.cells[k, code]
             self.sums[k], leaf = total, max(leaf, total)
-        self.work += self.n_labels * (2 * n_codes + self.n_labels // 2)
+        self.work += self.table.n_labels * (2 * n_codes + self.table.n_labels // 2)
         return leaf
 
     cdef inline double pair_gain(self, Py_ssize_t a, Py_ssize_t b, Py_ssize_t n_codes) noexcept nogil:
@@ -191,8 +167,8 @@ cdef class Stumps:
         # The most that any subset of the categories in `cells` gains.
         cdef double best = self.sum_labels(n_codes)
         cdef Py_ssize_t a, b
-        for a in range(self.n_labels):
-            if raised(&self.stop[0]):
+        for a in range(self.table.n_labels):
+            if raised(&self.table.stop[0]):
                 break
             for b in range(a):
                 if self.sums[a] + self.sums[b] > best:
@@ -204,8 +180,8 @@ cdef class Stumps:
         cdef double gain
         found.gain = found.upper = found.relaxed = self.sum_labels(axis.n_codes)
         self.tries_left = TRIES
-        for a in range(self.n_labels):
-            if raised(&self.stop[0]):
+        for a in range(self.table.n_labels):
+            if raised(&self.table.stop[0]):
                 break
             for b in range(a):
                 if self.sums[a] + self.sums[b] <= found.gain:
@@ -245,7 +221,7 @@ cdef class Stumps:
         cdef Category* category = &self.categories[i if i < n else 0]
         cdef Size rest = category.rest if i < n else Size(0, 0)
         cdef Py_ssize_t j
-        if gain <= found.gain or not self.allows(plus(left, rest)) or not self.allows(plus(right, rest)):
+        if gain <= found.gain or not (self.table.allows(plus(left, rest)) and self.table.allows(plus(right, rest))):
             return
         if i == n:
             memset(&found.split, 0, sizeof(Split))

@@ -1,93 +1,54 @@
 """The best tree of depth 1 or 2 over all splits, with its proof.
 
-Values here leave out what each row gains under its worst label, and charge each leaf a trace more than the penalty,
-so that fewer leaves win ties.
+An *axis* is a column with an order of its rows. An ordered column with missing values has two: those first, and
+those last. Values here leave out what each row gains under its worst label, and charge each leaf a trace more than
+the penalty, so that fewer leaves win ties.
 """
 
 import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from cgtree._core.shallow import Roots
-from cgtree._core.shallow_sides import bin_axis
-from cgtree._core.shallow_stump import Stumps, sort_rows
-from cgtree.arrays import ByteArray, CodeArray, FloatArray, IndexArray, IntArray
+from cgtree._core.shallow_sides import Sides
+from cgtree._core.shallow_stump import Stumps
+from cgtree._core.shallow_table import Table
+from cgtree.arrays import FloatArray, IndexArray, IntArray
 from cgtree.data.encode import Dataset
 from cgtree.problem import Problem, Verdict
 from cgtree.runtime import Deadline, Run
-from cgtree.splits import SPLIT_WORDS, unpack
+from cgtree.splits import unpack
 
 Kernel = TypeVar("Kernel")
 
-# Work is counted in steps of about a nanosecond.
-_BUDGET = 1.5e9  # for depth 2, at effort 1
+# Work is counted in steps of one to two nanoseconds.
+_BUDGET = 1e9  # for depth 2, at effort 1
+_TASK = 5e5  # axes are handed to a thread in batches of about this much
 _BRIEF = 5e6  # less is not worth a change of thread
-_MAX_CELLS = 2**25  # rows times axes at depth 2, whatever the effort: each takes up to 30 bytes
-_MAX_HISTOGRAM = 2**18  # numbers for one axis, with more than two classes
+_MAX_CELLS = 2**23  # rows times axes at depth 2, whatever the effort: each takes up to 50 bytes
+_FEW_CATEGORIES = 8
 
 
-class Rows(NamedTuple):
+@dataclass(frozen=True)
+class _Rows:
     """The rows as the kernels take them. Under a label, a row gains its weight times gain[kind, label]."""
 
     kind: IntArray
     weight: FloatArray
     gain: FloatArray
     diagonal: bool  # if so `gain` is not read: a row gains its weight under the label `kind`, and nothing otherwise
-    amount: FloatArray  # what a row adds to a histogram: its weight, negated for the second of two labels
     top: FloatArray  # the most that it can gain
-    totals: FloatArray  # by label
     count: FloatArray
     mass: FloatArray
     min_rows: int
     min_mass: float
     sized: bool  # whether a leaf can be too small
-    stop: ByteArray
-
-    @property
-    def pass_work(self) -> int:
-        """The least work of adding up all rows."""
-        return len(self.kind) * (1 if self.diagonal else len(self.totals))
-
-
-class Axis(NamedTuple):
-    """A column and an order of its rows. An ordered column with missing values has two: those first, and those last."""
-
-    feature: int
-    categorical: bool
-    low: int  # as in Split
-    n_codes: int
-    codes: CodeArray
-    order: CodeArray
-
-
-class Table(NamedTuple):
-    """What the searches of all roots share."""
-
-    rows: Rows
-    axes: list[Axis]
-    stump_bounds: list[float]  # by axis: no allowed split of all rows gains more
-    slots: CodeArray  # [row, axis]: a place in `histograms`
-    offsets: IndexArray  # of each axis in `histograms`, and the end
-    histograms: FloatArray  # of all rows
-
-
-@dataclass
-class _Best:
-    """The best tree so far."""
-
-    value: float
-    tree: IntArray  # packed
-    margin: float  # a smaller lead is rounding
-    unsettled: float = -math.inf  # bounds the trees that were neither ruled out nor beaten
-
-    def offer(self, value: float, tree: IntArray | None, unsettled: float) -> None:
-        if tree is not None and value > self.value + self.margin:
-            self.value, self.tree = value, tree
-        self.unsettled = max(self.unsettled, unsettled)
+    leaf: float  # what all rows gain under one label
+    base: float  # what they gain under any tree, and is left out
 
 
 def solve_shallow(problem: Problem, run: Run, deadline: Deadline, effort: float) -> tuple[Verdict | None, float]:
@@ -99,143 +60,154 @@ def solve_shallow(problem: Problem, run: Run, deadline: Deadline, effort: float)
     depth = min(problem.depth, problem.max_leaves - 1)
     if depth > 2:
         raise ValueError(f"The exact search reaches depth 2, not {depth}.")
-    rows, base = _read_rows(problem, deadline)
-    keys = _list_axes(problem.data) if depth else []
-    budget = min(_BUDGET * effort, 2.0**62)
-    if depth == 2 and _too_dear(problem.data, rows, keys, budget):
-        return None, math.inf
-
-    penalty = problem.penalty + problem.tolerance / 4
-    best = _Best(float(rows.totals.max()), np.empty((0, SPLIT_WORDS), np.int32), problem.tolerance / 8)
-    stumps = _per_thread(lambda: Stumps(rows))
-
-    def split_once(key: tuple[int, int]) -> tuple[Axis | None, float, float, IntArray | None]:
-        if deadline.struck:
-            return None, -math.inf, math.inf, None
-        axis = _sort_axis(problem.data, *key)
-        gain, bound, split = stumps().best(axis)
-        return axis if depth == 2 else None, gain, bound, split[None]
-
-    brief = not _may_run_long(problem.data, rows) and 20 * rows.pass_work * len(keys) < _BRIEF
-    deadline.expired()
-    found = run.workers.map(split_once, keys, deadline, brief=brief)
-    for _, gain, bound, tree in found:
-        best.offer(gain - penalty, tree, bound - penalty)
-    if depth == 2 and keys and not deadline.struck and problem.ceiling - base - 2 * penalty > best.value + best.margin:
-        axes = [axis for axis, *_ in found if axis]
-        table = _tabulate(rows, axes, [bound for _, _, bound, _ in found], run, deadline, brief)
-        roots = _per_thread(lambda: Roots(table, problem.max_leaves, penalty, best.margin, problem.ceiling - base))
-        brief = brief and _most_work(table) < 4 * _BRIEF
-        _search_roots(table, roots, best, budget, run, deadline, brief)
-
-    verdict = problem.judge(unpack(best.tree))
+    search, budget = _Search(problem, run, deadline), min(_BUDGET * effort, 2.0**62)
+    if depth and problem.n_classes > 1 and len(search.axes) and not deadline.expired():
+        if depth == 1:
+            search.split_once()
+        elif search.may_fit(budget):
+            search.split_twice(budget)
+        else:
+            return None, math.inf
+    verdict = problem.judge({} if search.tree is None else unpack(search.tree))
     if deadline.struck:
         return verdict, math.inf
-    if best.unsettled <= best.value + best.margin:
+    if search.unsettled <= search.value + 2 * search.margin:  # a margin within a batch, and one between batches
         return verdict, verdict.value
-    return verdict, max(verdict.value, best.unsettled + base + problem.tolerance)
+    return verdict, max(verdict.value, search.unsettled + search.rows.base + problem.tolerance)
 
 
-def _read_rows(problem: Problem, deadline: Deadline) -> tuple[Rows, float]:
-    # Also returns what the rows gain under any tree. Without that part, two classes always have diagonal gains.
+class _Search:
+    """The best tree so far, and the stages that improve it."""
+
+    def __init__(self, problem: Problem, run: Run, deadline: Deadline) -> None:
+        self.problem, self.workers, self.deadline = problem, run.workers, deadline
+        self.rows, self.axes = _read_rows(problem), _list_axes(problem.data)
+        self.penalty = problem.penalty + problem.tolerance / 4
+        self.margin = problem.tolerance / 8  # a smaller lead is rounding
+        self.value = self.rows.leaf
+        self.tree: IntArray | None = None  # packed
+        self.unsettled = -math.inf  # bounds the trees that were neither ruled out nor beaten
+        self.bounds = np.full(len(self.axes) + 1, math.inf)  # on one split's gain, by axis; then a leaf's gain
+        self.bounds[-1] = self.rows.leaf
+        self.table = Table(self.rows, problem.data.codes, self.axes, self.bounds, deadline.stop)
+        self.pass_work = len(self.rows.kind) * (1 if self.rows.diagonal else problem.n_classes) + 50
+        self.categorical, self.n_codes = self.axes[:, 1] == 1, self.axes[:, 3]
+        # Subsets of categories are searched by pairs of labels, and under limits on size by trial.
+        may_run_long = (self.rows.sized or problem.n_classes > 16) and self.categorical.any()
+        self.brief = not may_run_long and 10 * self.pass_work * len(self.axes) < _BRIEF
+
+    def offer(self, value: float, tree: IntArray | None, unsettled: float) -> None:
+        if tree is not None and value > self.value + self.margin:
+            self.value, self.tree = value, tree
+        self.unsettled = max(self.unsettled, unsettled)
+
+    def offer_stumps(self, found: list[tuple[float, IntArray | None]]) -> None:
+        bound = float(self.bounds.max())
+        for gain, tree in found:
+            self.offer(gain - self.penalty, tree, bound - self.penalty)
+
+    def split_once(self) -> None:
+        stumps = _per_thread(lambda: Stumps(self.table))
+        batches = _batches(np.arange(len(self.axes)), 10 * self.pass_work)
+        self.offer_stumps(
+            self.workers.map(lambda axes: stumps().best(axes, self.margin), batches, self.deadline, brief=self.brief)
+        )
+
+    def may_fit(self, budget: float) -> bool:
+        # Each root is measured at a few places at least, against every axis.
+        n_axes, n_places = len(self.axes), int(np.minimum(self.n_codes - 1, 3).sum())
+        return n_axes * len(self.rows.kind) <= _MAX_CELLS and n_places * n_axes * self.pass_work / 2 <= budget
+
+    def split_twice(self, budget: float) -> None:
+        problem, table, deadline = self.problem, self.table, self.deadline
+        sides = _per_thread(lambda: Sides(table))
+
+        def rank_axes(_: None) -> IndexArray:
+            table.fill()
+            sides().bound_stumps()
+            order = np.argsort(-self.bounds[:-1], kind="stable")
+            self.offer_stumps([Stumps(table).best(order, self.margin)])
+            return order
+
+        table.reserve()
+        batches = _batches(np.arange(len(self.axes)), 5 * self.pass_work)
+        self.workers.map(table.prepare, batches, deadline, brief=self.brief)
+        [order] = self.workers.map(rank_axes, [None], deadline, brief=self.brief)
+        # Good single splits lead to good trees. Many categories come last: their search gains most from a good tree.
+        many = self.n_codes * (self.categorical & (self.n_codes > _FEW_CATEGORIES))
+        order = order[np.argsort(many[order], kind="stable")]
+        ceiling = problem.ceiling - self.rows.base
+        roots = _per_thread(lambda: Roots(sides(), problem.max_leaves, self.penalty, self.margin, ceiling))
+        if not self.search_roots(roots, _batches(order, 2 * self.pass_work * len(order)), budget):
+            self.unsettled = math.inf
+
+    def search_roots(self, roots: Callable[[], Roots], batches: list[IndexArray], budget: float) -> bool:
+        # Batches in one wave start from the same tree, so neither their results nor their work depend on the threads.
+        # A batch may use what those before it are known to have left; whether it fits is then settled in order.
+        spent = [0] * len(batches)
+        n_places = np.where(self.categorical, 2.0 ** self.n_codes.clip(max=64), self.n_codes).sum()
+        brief = self.brief and n_places * len(self.axes) * self.pass_work < 4 * _BRIEF
+
+        def search(turn: int) -> tuple[float, IntArray | None, float]:
+            left = int(budget) - sum(spent[:turn])
+            value, tree, unsettled, spent[turn] = roots().search(batches[turn], self.value, left)
+            return value, tree, unsettled
+
+        for wave in _waves(len(batches)):
+            for turn, outcome in zip(wave, self.workers.map(search, wave, self.deadline, brief=brief), strict=True):
+                if sum(spent[: turn + 1]) > budget:
+                    return False
+                self.offer(*outcome)
+            # Later roots tend to be cheaper, so only a forecast well past the budget ends the search early.
+            forecast = min(spent[wave.start : wave.stop]) * (len(batches) - wave.stop)
+            if self.deadline.struck or forecast > 2 * (budget - sum(spent)):
+                return False
+        return True
+
+
+def _read_rows(problem: Problem) -> _Rows:
+    # Without what they gain under their worst label, the rows of two classes always have diagonal gains.
     data, worst = problem.data, problem.gain.min(axis=1)
-    gain = problem.gain - worst[:, None]
-    by_kind = np.bincount(data.kind, data.weight, problem.n_kinds)
-    top = data.weight * gain.max(axis=1)[data.kind]
-    diagonal = bool(np.count_nonzero(gain, axis=1).max() <= 1)
-    kind, weight = (gain.argmax(axis=1).astype(np.int32)[data.kind], top) if diagonal else (data.kind, data.weight)
-    rows = Rows(
-        kind=kind,
-        weight=weight,
+    gain, by_kind = problem.gain - worst[:, None], problem.population.totals.ravel()
+    top = data.weight * gain.max(axis=1).take(data.kind)
+    diagonal = bool((gain > 0).sum(axis=1).max() <= 1)
+    return _Rows(
+        kind=gain.argmax(axis=1).astype(np.int32).take(data.kind) if diagonal else data.kind,
+        weight=top if diagonal else data.weight,
         gain=gain,
         diagonal=diagonal,
-        amount=np.where(kind, -weight, weight) if problem.n_classes == 2 else weight,
         top=top,
-        totals=by_kind @ gain,
         count=data.count,
-        mass=data.weight * problem.mass[data.kind],
+        mass=data.weight * problem.mass.take(data.kind),
         min_rows=problem.min_rows,
         min_mass=problem.min_mass,
         sized=problem.min_rows > 1 or problem.min_mass > 0,
-        stop=deadline.stop,
+        leaf=float((by_kind @ gain).max()),
+        base=float(by_kind @ worst),
     )
-    return rows, float(by_kind @ worst)
 
 
-def _list_axes(data: Dataset) -> list[tuple[int, int]]:
-    # As (feature, low). A constant column has none.
-    keys = []
-    for feature in np.flatnonzero(data.n_levels + data.has_missing > 1).tolist():
-        if data.categorical[feature] or data.has_missing[feature]:
-            keys.append((feature, 0))
-        if not data.categorical[feature] and data.n_levels[feature] > 1:
-            keys.append((feature, 1))
-    return keys
+def _list_axes(data: Dataset) -> IndexArray:
+    # A line is the feature, whether it is categorical, `low` as in Split, and the number of codes.
+    axes = []
+    columns = zip(data.n_levels.tolist(), data.categorical.tolist(), data.has_missing.tolist(), strict=True)
+    for feature, (n_levels, categorical, has_missing) in enumerate(columns):
+        if (categorical or has_missing) and n_levels + has_missing > 1:
+            axes.append((feature, categorical, 0, n_levels + 1))
+        if not categorical and n_levels > 1:
+            axes.append((feature, False, 1, n_levels + 1))
+    return np.array(axes, np.int64).reshape(-1, 4)
 
 
-def _sort_axis(data: Dataset, feature: int, low: int) -> Axis:
-    codes, n_codes = data.codes[feature], int(data.n_levels[feature]) + 1
-    return Axis(feature, bool(data.categorical[feature]), low, n_codes, codes, sort_rows(codes, n_codes, low))
+def _batches(axes: IndexArray, work_each: float) -> list[IndexArray]:
+    size = math.ceil(_TASK / work_each)
+    return [axes[start : start + size] for start in range(0, len(axes), size)]
 
 
-def _too_dear(data: Dataset, rows: Rows, keys: list[tuple[int, int]], budget: float) -> bool:
-    # Each root is measured at a few places at least, against every axis.
-    n_places = int(np.clip(data.n_levels[[feature for feature, _ in keys]] - 1, 1, 3).sum())
-    return len(rows.kind) * len(keys) > _MAX_CELLS or n_places * len(keys) * (rows.pass_work + 50) > budget
-
-
-def _may_run_long(data: Dataset, rows: Rows) -> bool:
-    # Subsets of categories are searched by pairs of labels, and under limits on size by trial.
-    return bool(data.categorical.any()) and (rows.sized or len(rows.totals) > 16)
-
-
-def _most_work(table: Table) -> float:
-    n_places = sum(2.0 ** (axis.n_codes - 1) if axis.categorical else axis.n_codes for axis in table.axes)
-    return n_places * len(table.axes) * table.rows.pass_work
-
-
-def _tabulate(rows: Rows, axes: list[Axis], bounds: list[float], run: Run, deadline: Deadline, brief: bool) -> Table:
-    max_cells = min(4 * rows.pass_work, _MAX_HISTOGRAM)
-    binned = run.workers.map(lambda axis: bin_axis(rows, axis, max_cells), axes, deadline, brief=brief)
-    slots, histograms = zip(*binned, strict=True)
-    offsets = np.cumsum([0, *map(len, histograms)], dtype=np.int64)
-    places = np.add(np.array(slots).T, offsets[:-1].astype(np.uint32), order="C")
-    return Table(rows, axes, bounds, places, offsets, np.concatenate(histograms))
-
-
-def _search_roots(
-    table: Table, roots: Callable[[], Roots], best: _Best, budget: float, run: Run, deadline: Deadline, brief: bool
-) -> None:
-    # Roots in one wave start from the same tree, so neither their results nor their work depend on the threads.
-    # A root may use what those before it are known to have left; whether it fits is then settled in order.
-    axes = table.axes
-    # Good single splits lead to good trees. Many categories come last: their search gains most from a good tree.
-    order = sorted(
-        range(len(axes)), key=lambda i: (axes[i].categorical and axes[i].n_codes > 8, -table.stump_bounds[i])
-    )
-    spent = np.zeros(len(order))
-
-    def search(turn: int) -> tuple[float, IntArray | None, float]:
-        value, tree, unsettled, spent[turn] = roots().search(order[turn], best.value, int(budget - spent[:turn].sum()))
-        return value, tree, unsettled
-
-    for wave in _waves(len(order)):
-        for turn, outcome in zip(wave, run.workers.map(search, wave, deadline, brief=brief), strict=True):
-            if spent[: turn + 1].sum() > budget:
-                best.unsettled = math.inf
-                return
-            best.offer(*outcome)
-        # Later roots tend to be cheaper, so only a forecast well past the budget ends the search early.
-        forecast = spent[wave.start : wave.stop].min() * (len(order) - wave.stop)
-        if deadline.expired() or forecast > 2 * (budget - spent.sum()):
-            best.unsettled = math.inf
-            return
-
-
-def _waves(n_roots: int) -> Iterator[range]:
+def _waves(n_batches: int) -> Iterator[range]:
     start, size = 0, 2
-    while start < n_roots:
-        yield range(start, min(start + size, n_roots))
+    while start < n_batches:
+        yield range(start, min(start + size, n_batches))
         start, size = start + size, 4 * size
 
 
