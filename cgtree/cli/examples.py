@@ -105,7 +105,7 @@ def _labeled(sheet: Sheet, target: str, drop: bool) -> Sheet:
 
 def _labels(sheet: Sheet, reader: ColumnReader, target: str, declared: bool) -> Array:
     cells, numbers = Cells(sheet, target), NumberReader(sheet)
-    values = reader.categories(target).tolist()
+    values = [label if isinstance(label, int | float) else str(label) for label in reader.categories(target).tolist()]
     y = np.array(values, object if isinstance(values[0], str) else None)
     valid, mark = numbers.recognise(cells)
     if valid.all() and not (sheet.typed and isinstance(values[0], str)):

@@ -14,7 +14,7 @@ import cgtree
 from cgtree.cli import console
 from cgtree.cli.arguments import UsageError
 from cgtree.cli.examples import Examples, hold_out, read_examples
-from cgtree.cli.output import destination, replacing
+from cgtree.cli.output import STANDARD_OUTPUT, destination, replacing
 from cgtree.cli.reading.categories import Matcher
 from cgtree.cli.reading.files import read_sheet
 from cgtree.cli.reading.options import Options
@@ -56,7 +56,7 @@ def run(args: Namespace) -> None:
 def _check(args: Namespace) -> None:
     fair = args.demographic_parity or args.equal_opportunity
     for wrong, message in (
-        (args.output == "-", "fit prints its report, so -o needs a file's name."),
+        (args.output in STANDARD_OUTPUT, "fit prints its report, so -o needs a file's name."),
         (fair and not args.sensitive_features, "a fairness constraint needs --sensitive-features COLUMN."),
         (
             args.sensitive_features and not fair,

@@ -9,10 +9,12 @@ from pathlib import Path
 
 from cgtree.cli import console
 
+STANDARD_OUTPUT = ("-", "/dev/stdout")
+
 
 def destination(given: str | None, *inputs: str) -> Path | None:
     """The file to write, or None for standard output. What would fail after the work fails now."""
-    if given is None or given == "-":
+    if given is None or given in STANDARD_OUTPUT:
         return None
     path = Path(given)
     if path.is_dir() or given.endswith(("/", os.sep)):

@@ -73,7 +73,7 @@ def _match(model: Any, sheet: Sheet) -> list[str]:
         return sheet.names
     near = console.nearest(missing[0], [name for names in spare.values() for name in names])
     advice = "" if near is None else f" Is {console.quote(near)} meant to be {console.quote(missing[0])}?"
-    if len(missing) == len(wanted) and near is None:
+    if len(missing) == len(wanted) and (near is None or not has_header):
         advice = f" Its columns are {console.listing(sheet.names)}; if those are values, give --no-header."
     raise ValueError(
         f"{sheet.name} is missing {console.counted(len(missing), 'column')} that the model was fitted on: "

@@ -18,6 +18,7 @@ from cgtree.tree import Column
 _MANY = 10  # distinct values, from which a column is more likely a measure than a set of codes
 _STRAY = 0.1  # up to this share of text among numbers is taken for a slip
 _DECORATED = r"^[^\pL\pN]{0,3}\pN[\pN.,' ]*[^\pN]{0,8}$"  # such as $1,200 or (3.5) or 12 kg
+_TEXT = (pa.string(), pa.large_string(), pa.string_view())
 _NULLABLE = {pa.bool_(): pd.BooleanDtype(), pa.uint64(): pd.UInt64Dtype(), pa.int64(): pd.Int64Dtype()}
 
 
@@ -51,7 +52,11 @@ class ColumnReader:
 
     def like(self, name: str, column: Column) -> pd.Series:
         """A column with the type that it had during the fit."""
-        if column.kind != "category" and not _is_text(self._sheet.column(name).type):
+        kind = self._sheet.column(name).type
+        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+        # Parquet may store as numbers or booleans the codes that the fit knew as text.
+        coded = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
+        if kind not in _TEXT and not (coded and any(isinstance(category, str) for category in column.categories)):
             return self._native(name)
         cells = Cells(self._sheet, name)
         if column.kind == "category":
@@ -70,7 +75,7 @@ class ColumnReader:
         if column.kind == "boolean":
             true, false = true | cells.among(["1", "1.0"]), false | cells.among(["0", "0.0"])
             _require(cells, true | false, "held true and false during fit, but now holds something else")
-        if (true | false | cells.absent).all():
+        if cells.all_or_absent(true | false):
             return _series(cells, pd.arrays.BooleanArray(true, ~(true | false)))
         return self.numbers(name, "held numbers during fit")
 
@@ -90,17 +95,17 @@ class ColumnReader:
             warn(f"column {quote(cells.name)} has no values.")
             return np.full(len(cells.texts), np.nan)
         valid, mark = self._numbers.recognise(cells)
-        if valid.any() and (valid | cells.absent).all():
+        if valid.any() and cells.all_or_absent(valid):
             values = self._numbers.read(cells, valid, mark)
             return _as_text(cells) if _are_codes(cells, valid, values) else values
         true, false = _truths(cells)
-        if (true | false).any() and (true | false | cells.absent).all():
+        if (true | false).any() and cells.all_or_absent(true | false):
             return pd.arrays.BooleanArray(true, ~(true | false))
         dated, instants = read_dates(cells)
-        if dated.any() and (dated | cells.absent).all():
+        if dated.any() and cells.all_or_absent(dated):
             return as_moments(cells, instants)
         lasting = matches(cells.texts, DURATION)
-        if lasting.any() and (lasting | cells.absent).all():
+        if lasting.any() and cells.all_or_absent(lasting):
             return read_durations(cells)[1]
         _check_text(cells, valid, "numbers")
         _check_text(cells, dated, "dates")
@@ -110,11 +115,6 @@ class ColumnReader:
 def _series(cells: Cells, values: Any) -> pd.Series:
     spread = cells.spread(values)
     return pd.Series(spread, dtype=spread.dtype, copy=False)
-
-
-def _is_text(kind: pa.DataType) -> bool:
-    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def _as_text(cells: Cells) -> Any:
@@ -129,7 +129,7 @@ def _are_codes(cells: Cells, valid: BoolArray, values: Any) -> bool:
     # Numbers would make one value of 007 and 7, and round what is too long for any integer type.
     if values.dtype == object and matches(cells.texts, r"\d{30}").any():
         return True
-    if not matches(cells.texts, r"^0\d+$").any() or (valid & ~matches(cells.texts, r"^\d+$")).any():
+    if (valid & ~np.asarray(pc.ascii_is_decimal(cells.texts))).any():
         return False
     return len(pd.unique(values[valid])) < len(pc.unique(cells.texts.filter(valid)))
 
@@ -144,10 +144,10 @@ def _check_text(cells: Cells, valid: BoolArray, what: str) -> None:
                 f"column {name} holds both {what} and text ({cells.example(odd)}). Clean it, name the text in "
                 "--na-values if it means missing, or give the column to --categorical or --drop."
             )
-    elif good >= bad and (valid.sum() >= _MANY or what == "dates" or (valid & matches(cells.texts, "[.,]")).any()):
+    elif good >= bad and (valid.sum() >= _MANY / 2 or what == "dates" or (valid & matches(cells.texts, "[.,]")).any()):
         warn(f"column {name} holds both {what} and text ({cells.example(odd)}), and is read as categories.")
     elif what == "numbers" and (valid | odd).sum() >= _MANY and matches(cells.texts, _DECORATED)[odd].all():
-        warn(f"column {name} holds numbers with units or signs ({cells.example(odd)}), and is read as categories.")
+        warn(f"column {name} has units or signs ({cells.example(odd)}), and so is read as categories, not numbers.")
 
 
 def _require(cells: Cells, valid: BoolArray, problem: str, remedy: str = "clean it") -> None:

@@ -43,7 +43,7 @@ def read_dates(cells: Cells) -> tuple[BoolArray, pd.DatetimeIndex | None]:
                 readings[form] = parse(form, local)
     most = max(reading.notna().sum() for reading in readings.values())
     (form, best), *rivals = ((form, reading) for form, reading in readings.items() if reading.notna().sum() == most)
-    for other, rival in () if form == given or not (best.notna() | cells.absent).all() else rivals:
+    for other, rival in () if form == given or not cells.all_or_absent(best.notna()) else rivals:
         if not best.equals(rival):
             raise ValueError(
                 f"column {quote(cells.name)} holds dates that may have the day or the month first "

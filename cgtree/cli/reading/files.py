@@ -114,7 +114,7 @@ def _read_workbook(data: bytes, name: str, options: Options) -> Sheet:
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         except Exception as error:  # the zip and XML layers raise many kinds
             raise _damaged(name, error) from None
-        return build_sheet(name, _sheet_rows(_choose_sheet(book, name, options), name), options, None)
+        return build_sheet(name, _sheet_rows(_choose_sheet(book, name, options), name, options), options, None)
 
 
 def _damaged(name: str, error: Exception) -> ValueError:
@@ -131,7 +131,7 @@ def _choose_sheet(book: Any, name: str, options: Options) -> Any:
         sheet.title: header.hits
         for sheet in book.worksheets
         if sheet.sheet_state == "visible"
-        and (header := find_header(head_of(_sheet_rows(sheet, name), options), options))
+        and (header := find_header(head_of(_sheet_rows(sheet, name, options), options), options))
     }
     if not hits:
         raise ValueError(f"{name} is empty.")
@@ -141,12 +141,12 @@ def _choose_sheet(book: Any, name: str, options: Options) -> Any:
     return book[first]
 
 
-def _sheet_rows(sheet: Any, name: str) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, name: str, options: Options) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a wrong size
     last = 0
     try:
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            cells = [_as_text(value) for value in values]
+            cells = [_as_text(value, options.decimal or ".") for value in values]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:  # formatting alone can stretch a sheet far below its last value
@@ -157,10 +157,12 @@ def _sheet_rows(sheet: Any, name: str) -> Iterator[Row]:
         raise _damaged(name, error) from None
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: Any, decimal: str) -> str:
     # A sheet mixes types freely in a column, so its cells take the same road as those of a CSV file.
     if isinstance(value, dt.datetime) and value.time() == dt.time():
         return value.date().isoformat()
     if isinstance(value, dt.timedelta):
         return f"{value.days} days +{value - dt.timedelta(value.days)}"
+    if isinstance(value, float):
+        return str(value).replace(".", decimal)
     return "" if value is None else str(value)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from cgtree.arrays import IndexArray
 from cgtree.cli.console import counted, quote, warn
 from cgtree.cli.reading.options import Options
 from cgtree.cli.reading.sheet import Sheet, clean, is_number, unnamed
@@ -71,7 +72,7 @@ def build_sheet(name: str, rows: Iterator[Row], options: Options, sep: str | Non
     titles = [cell.strip() for _, row in head[: header.place] for cell in row if cell.strip()]
     if titles:
         warn(f"{name}: the header is on {unit} {line}. What is above it ({quote(titles[0])}) is skipped.")
-    body = chain(head[header.place + (not options.no_header) :], rows)
+    body = chain(head if options.no_header else head[header.place + 1 :], rows)
     names = [clean(cell) for cell in cells]
     needed = 1 + max(index for index, cell in enumerate(names) if cell)
     if sep is None:
@@ -105,11 +106,17 @@ def _even(rows: Iterable[Row], name: str, width: int, needed: int, options: Opti
             )
 
 
-def _gather(rows: Iterator[Row], width: int) -> tuple[np.ndarray, list[pa.ChunkedArray]]:
+def _gather(rows: Iterator[Row], width: int) -> tuple[IndexArray, list[pa.ChunkedArray]]:
     lines: list[int] = []
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    while batch := list(islice(rows, max(_BATCH // width, 100))):
-        lines += [line for line, _ in batch]
-        for chunk, column in zip(chunks, zip(*(cells for _, cells in batch), strict=True), strict=True):
-            chunk.append(pa.array(column, pa.string()))
-    return np.array(lines, np.int64), [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
+    while True:
+        # One flat list, since a list kept for each row has the garbage collector walk them all again and again.
+        flat: list[str] = []
+        for line, cells in islice(rows, max(_BATCH // width, 100)):
+            lines.append(line)
+            flat += cells
+        if not flat:
+            return np.array(lines, np.int64), [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
+        batch = pa.array(flat, pa.string())
+        for index, chunk in enumerate(chunks):
+            chunk.append(batch.take(np.arange(index, len(flat), width)))

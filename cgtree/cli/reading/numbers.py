@@ -1,5 +1,6 @@
 """Reads numbers, with either decimal mark and with or without marks between thousands."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cgtree.arrays import BoolArray
+from cgtree.arrays import BoolArray, FloatArray
 from cgtree.cli.console import quote, warn
 from cgtree.cli.reading.sheet import Cells, Sheet, matches
 
@@ -32,6 +33,8 @@ class NumberReader:
     def recognise(self, cells: Cells) -> tuple[BoolArray, str | None]:
         """Which texts are numbers, and under which decimal mark. That is None if both read the same texts."""
         given = self._sheet.options.decimal
+        if given != "," and _is_plain(cells):
+            return ~cells.marked, "."
         marks = [given] if given else [".", ","]
         found = [matches(cells.texts, _pattern(mark)) & ~cells.marked for mark in marks]
         if len(found) == 2 and (found[0] == found[1]).all():
@@ -43,14 +46,15 @@ class NumberReader:
         """The number for each distinct text, missing where it is not `valid`."""
         texts = pc.if_else(valid, cells.texts, None)
         mark = mark or self._settle(cells, valid & matches(cells.texts, "[.,]"))
-        if mark == "," or (valid & matches(cells.texts, r"[^-0-9.eE]")).any():
-            texts = pc.replace_substring_regex(texts, rf"^\+|[{_OTHER[mark]}{_GAP}]", "")
+        floats = _floats(texts) if mark == "." else None
+        if floats is None:
+            texts = pc.replace_substring_regex(texts, f"[{_OTHER[mark]}{_GAP}]", "")
             texts = pc.replace_substring(pc.replace_substring(texts, ",", "."), "\u2212", "-")
-        floats = texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            floats = np.asarray(texts.cast(pa.float64()))
         if np.isinf(floats).any():
             raise infinity(cells.name, cells.example(np.isinf(floats)))
         if (np.abs(floats) >= _EXACT_FLOATS).any() and pc.all(
-            pc.match_substring_regex(texts, r"^-?\d+(\.0*)?$")
+            pc.match_substring_regex(texts, r"^[-+]?\d+(\.0*)?$")
         ).as_py():
             # Floats would round neighbouring identifiers and timestamps together.
             return _integers([None if text is None else int(text.partition(".")[0]) for text in texts.to_pylist()])
@@ -59,17 +63,16 @@ class NumberReader:
     def _settle(self, cells: Cells, open_: BoolArray) -> str:
         if not open_.any():
             return "."
-        with_comma = (open_ & matches(cells.texts, ",")).any()
-        if not with_comma and self._sheet.sep in (",", None):
-            return "."
         if self._witnessed is None:
             self._witnessed = {mark for name in set(self._sheet.names) if (mark := self._witness(name))}
-        if len(self._witnessed) == 1:
+        with_comma, sep = (open_ & matches(cells.texts, ",")).any(), self._sheet.sep
+        # Beside commas between cells, or a workbook's own numbers, a point is too likely to be overruled in silence.
+        if self._witnessed == {"."} or (self._witnessed == {","} and (with_comma or sep not in (",", None))):
             return next(iter(self._witnessed))
         problem = f"column {quote(cells.name)} ({cells.example(open_)}) may have a decimal mark or a thousands mark"
         if with_comma or self._witnessed:
             raise ValueError(f"{problem}. Give the decimal mark: --decimal . or --decimal ,")
-        if self._sheet.sep == ";":
+        if sep == ";":
             warn(f"{problem}. It is read with a decimal point; if that is wrong, give --decimal ,")
         return "."
 
@@ -79,7 +82,24 @@ class NumberReader:
         cells = Cells(self._sheet, name)
         valid, mark = self.recognise(cells)
         # A workbook's own numbers arrive with points, whatever the language of its text cells.
-        return mark if (valid | cells.absent).all() and (self._sheet.sep or mark == ",") else None
+        return mark if cells.all_or_absent(valid) and (self._sheet.sep or mark == ",") else None
+
+
+def _floats(texts: pa.Array) -> FloatArray | None:
+    try:
+        return np.asarray(texts.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _is_plain(cells: Cells) -> bool:
+    # Most columns are so, and a cast is many times quicker than the patterns.
+    texts = cells.texts.filter(~cells.marked)
+    floats = _floats(texts)
+    if floats is None or np.isnan(floats).any():
+        return False
+    pointed = texts.filter(pc.match_substring(texts, "."))[:100].to_pylist()
+    return any(not re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", text) for text in pointed)
 
 
 def infinity(name: str, where: str) -> ValueError:

@@ -22,8 +22,8 @@ _WEAK_MARKS = r"(?i)^(na|n/a|n\.a\.|[-+]?nan|nat|null|none|missing|\.|-+|\x{2013
 
 
 def clean(text: str) -> str:
-    """Text without its padding, and with one spelling for each accented letter."""
-    return unicodedata.normalize("NFC", text.strip().strip("\0"))
+    """Text without its padding, and with one spelling for a space and for each accented letter."""
+    return unicodedata.normalize("NFC", text.strip().strip("\0").replace("\xa0", " "))
 
 
 def is_number(text: str) -> bool:
@@ -136,6 +136,10 @@ class Cells:
         """Which texts stand for a missing value in a column that is not text."""
         weak = False if self.sheet.options.no_default_na else matches(self.texts, _WEAK_MARKS)
         return self.marked | self.among([""]) | weak
+
+    def all_or_absent(self, valid: BoolArray) -> bool:
+        """Whether every text that is not valid stands for a missing value."""
+        return bool((valid | self.marked).all() or (valid | self.absent).all())
 
     def rows(self, mask: BoolArray) -> int:
         """How many rows hold those texts."""
