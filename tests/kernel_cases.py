@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cgtree._core.cart import Cart, Columns
+from cgtree._core.cart import Cart
+from cgtree._core.cart_columns import Columns
 from cgtree.splits import Split
 from tests.twins import to_bits
 

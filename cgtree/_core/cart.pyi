@@ -1,8 +1,5 @@
-from cgtree.arrays import ByteArray, CodeArray, FloatArray, IntArray
-
-class Columns:
-    def __init__(self, codes: CodeArray, n_levels: IntArray, categorical: ByteArray, aim: int) -> None: ...
-    def sort(self, f: int) -> None: ...
+from cgtree._core.cart_columns import Columns
+from cgtree.arrays import ByteArray, FloatArray, IntArray
 
 class Cart:
     def __init__(

@@ -9,15 +9,16 @@ from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+from cgtree._core.cart_columns cimport MAX_BINS, Columns
 from cgtree._core.common cimport NO_FEATURE, SPLIT_WORDS, Split, add_member, goes_left, raised, random_below
 
 import numpy as np
 
 
 cdef enum:
-    MAX_BINS = 256  # a bin's number is one byte
-    OUT = 128       # the node of a row that is out of the sample or in a leaf; no level is wider
-    GROUP = 4       # columns whose histograms are filled in one pass, so that their additions overlap
+    OUT = 128    # the node of a row that is out of the sample or in a leaf; no level is wider
+    GROUP = 4    # columns whose histograms are filled in one pass, so that their additions overlap
+    BLOCK = 256  # rows fetched at a time
 
 
 cdef struct Row:
@@ -32,48 +33,6 @@ cdef struct Node:
     double score                                         # of the best split: the Gini decrease, plus a constant
     uint32_t previous                                    # the last code passed
     bint open
-
-
-@cython.final
-cdef class Columns:
-    """Each column's rows by ascending code, cut into bins. Bin 0 holds the missing values. Threads share it."""
-
-    cdef const uint32_t[:, ::1] codes
-    cdef const int32_t[::1] n_levels
-    cdef const uint8_t[::1] categorical
-    cdef uint32_t[:, ::1] order, end, top  # the last two by bin: where it ends in the order, and its last code
-    cdef uint8_t[:, ::1] bins
-    cdef int32_t[::1] n_bins
-    cdef Py_ssize_t aim
-
-    def __init__(self, codes, n_levels, categorical, aim):
-        """A column of many levels gets about `aim` bins, and at most twice as many. Each must then be sorted."""
-        self.codes, self.n_levels, self.categorical = codes, n_levels, categorical
-        self.aim = max(1, min(aim, MAX_BINS // 2 - 1))
-        self.order, self.bins = np.zeros(codes.shape, np.uint32), np.zeros(codes.shape, np.uint8)
-        most = np.where(categorical, n_levels, np.minimum(n_levels, 2 * self.aim)).max() + 1
-        self.end, self.top = np.zeros((2, len(codes), most), np.uint32)
-        self.n_bins = np.ones(len(codes), np.int32)
-
-    def sort(self, Py_ssize_t f):
-        """Sort and bin one column."""
-        cdef Py_ssize_t r, code, size, n_rows = self.codes.shape[1], n_levels = self.n_levels[f], b = 0, passed = 0
-        cdef Py_ssize_t room = 0 if self.categorical[f] or n_levels <= 2 * self.aim else n_rows // self.aim
-        cdef uint32_t[::1] place = np.zeros(n_levels + 1, np.uint32)
-        cdef uint8_t[::1] bin_of = np.empty(n_levels + 1, np.uint8)
-        with nogil:
-            for r in range(n_rows):
-                place[self.codes[f, r]] += 1
-            for code in range(n_levels + 1):
-                size, place[code] = place[code], <uint32_t>passed
-                passed += size
-                b += code == 1 or (code > 1 and passed - self.end[f, b - 1] > room)
-                bin_of[code], self.end[f, b], self.top[f, b] = <uint8_t>b, <uint32_t>passed, <uint32_t>code
-            self.n_bins[f] = <int32_t>(b + 1)
-            for r in range(n_rows):
-                code = self.codes[f, r]
-                self.order[f, place[code]], self.bins[f, r] = <uint32_t>r, bin_of[code]
-                place[code] += 1
 
 
 @cython.final
@@ -283,15 +242,14 @@ cdef class Cart:
         if self.min_rows > 1:
             node.left_count += cell[self.n_classes]
 
-    cdef inline void pass_row(self, Py_ssize_t i, Py_ssize_t r) noexcept nogil:
+    cdef inline void pass_row(self, Py_ssize_t i, Py_ssize_t r, Py_ssize_t label, double weight) noexcept nogil:
         cdef Node* node = &self.nodes[i]
-        cdef Py_ssize_t label = self.label[r]
-        cdef double weight = self.weight[r]
         node.left_squares += weight * (2 * self.passed[i, label] + weight)
         node.cross += weight * self.whole[i, label]
         node.left_weight += weight
-        node.left_count += self.count[r]
         self.passed[i, label] += weight
+        if self.min_rows > 1:
+            node.left_count += self.count[r]
 
     cdef inline bint improves(self, Node* node) noexcept nogil:
         # Whether the rows passed so far make the best left side yet. If so, the score is updated.
@@ -338,11 +296,9 @@ cdef class Cart:
         return (node.squares * sides + spread) / (sides * total) if sides > 0 else INFINITY
 
     cdef void scan_rows(self, Py_ssize_t f, const double* cells, int low) noexcept nogil:
-        cdef const uint32_t* order = &self.columns.order[f, 0]
-        cdef const uint32_t* codes = &self.columns.codes[f, 0]
         cdef uint8_t wanted[OUT + 1]
         cdef Py_ssize_t reached[OUT]
-        cdef Py_ssize_t b, i, r, at
+        cdef Py_ssize_t b, i, at
         cdef bint any_wanted
         wanted[OUT] = False
         for i in range(self.width):
@@ -356,14 +312,30 @@ cdef class Cart:
                     for at in range(reached[i], b):
                         self.pass_cell(i, self.cell(cells, at, i))
                     reached[i], self.nodes[i].previous, any_wanted = b + 1, 0, True
-            for at in range(self.columns.end[f, b - 1], self.columns.end[f, b] if any_wanted else 0):
-                r = order[at]
-                i = self.node_of[r]
-                if wanted[i]:
-                    if self.nodes[i].previous and codes[r] != self.nodes[i].previous:
-                        self.try_threshold(f, i, low, self.nodes[i].previous)
-                    self.nodes[i].previous = codes[r]
-                    self.pass_row(i, r)
+            if any_wanted:
+                self.scan_bin(f, b, wanted, low)
+
+    cdef void scan_bin(self, Py_ssize_t f, Py_ssize_t b, const uint8_t* wanted, int low) noexcept nogil:
+        # Rows are fetched in blocks, by loops without branches, so that their misses in the cache overlap.
+        cdef Row block[BLOCK]
+        cdef uint32_t codes[BLOCK]
+        cdef const uint32_t* order = &self.columns.order[f, 0]
+        cdef Py_ssize_t at, r, i, n, first = self.columns.end[f, b - 1], end = self.columns.end[f, b]
+        while first < end:
+            n = 0
+            for at in range(first, min(first + BLOCK, end)):
+                block[n].index = <int32_t>order[at]
+                n += wanted[self.node_of[order[at]]]
+            for at in range(n):
+                r = block[at].index
+                block[at].weight, block[at].slot, codes[at] = self.weight[r], self.label[r], self.columns.codes[f, r]
+            for at in range(n):
+                i = self.node_of[block[at].index]
+                if self.nodes[i].previous and codes[at] != self.nodes[i].previous:
+                    self.try_threshold(f, i, low, self.nodes[i].previous)
+                self.nodes[i].previous = codes[at]
+                self.pass_row(i, block[at].index, block[at].slot, block[at].weight)
+            first += BLOCK
 
     cdef void scan_categories(self, Py_ssize_t f, Py_ssize_t i, const double* cells) noexcept nogil:
         # Categories are ordered by their share of the node's largest class, which is exact for two classes.

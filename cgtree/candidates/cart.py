@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cgtree._core.cart import Cart, Columns
+from cgtree._core.cart import Cart
+from cgtree._core.cart_columns import Columns
 from cgtree.arrays import IntArray
 from cgtree.problem import Problem
 from cgtree.runtime import Deadline, Workers
