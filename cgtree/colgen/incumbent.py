@@ -3,9 +3,10 @@
 import math
 
 from cgtree.candidates.proposal import Proposal
+from cgtree.colgen.outcome import Outcome
 from cgtree.problem import Problem, Verdict
 from cgtree.progress import Progress
-from cgtree.splits import Shape
+from cgtree.splits import Draft, Shape
 
 _PRECISION = 100  # a solver's bound is trusted to this many times the problem's tolerance
 
@@ -15,17 +16,18 @@ class Incumbent:
 
     def __init__(self, problem: Problem, proposal: Proposal, progress: Progress) -> None:
         self._problem, self._progress = problem, progress
-        self.precision = min(_PRECISION * problem.tolerance, 0.25 if problem.step else math.inf)
+        self.precision = min(_PRECISION * problem.tolerance or 1e-9, 0.25 if problem.step else math.inf)
+        self.margin = problem.step - self.precision if problem.step else self.precision  # by which a tree is better
         # No tree is worth less, so a bound below this proves that none is allowed.
         self._floor = -problem.penalty * (problem.max_leaves - 1)
         self.best = proposal.starts[0] if proposal.starts else problem.judge({})
         for start in proposal.starts:
             self._keep(start)
         if not self.allowed or problem.penalty:
-            self.offer({})
+            self._keep(problem.judge({}))
             for start in proposal.starts:
                 if start.violation == math.inf:
-                    self.offer(_cut_back(problem, start.draft.shape))
+                    self._keep(problem.judge(_cut_back(problem, start.draft.shape)))
         self.bound = math.inf
         self.tighten(min(proposal.bound, problem.ceiling))
 
@@ -42,21 +44,20 @@ class Incumbent:
     def target(self) -> float:
         """A part of the search whose bound is below this holds no better tree."""
         if not self.allowed:
-            return self._floor - self.precision - 1e-9
-        return self.value + (self._problem.step - self.precision if self._problem.step else self.precision)
+            return self._floor - self.precision
+        return self.value + self.margin
 
     @property
     def closed(self) -> bool:
         """Whether it is proved that there is no better allowed tree."""
         return self.bound <= self.value or self.bound < self.target
 
-    def offer(self, shape: Shape, labels: dict[int, int] | None = None) -> Verdict:
-        """Judge a tree, and keep it if it is the best."""
-        if shape == self.best.draft.shape and labels == self.best.draft.labels:
-            return self.best
-        verdict = self._problem.judge(shape, labels)
-        self._keep(verdict)
-        return verdict
+    def offer(self, draft: Draft, worth: float = math.inf) -> bool:
+        """Judge a tree, and keep it if it is the best. An estimate of its `worth` can save the counting."""
+        if worth < self.value - self.precision:
+            return False
+        # Only side constraints can call for another class than the one that gains most.
+        return self._keep(self._problem.judge(draft.shape, draft.labels if len(self._problem.side) else None))
 
     def tighten(self, bound: float) -> None:
         """Take in a bound on the allowed trees that beat the best one."""
@@ -69,13 +70,18 @@ class Incumbent:
         """The bound on all allowed trees over the candidates."""
         return self.value if self.closed else self.bound
 
+    def outcome(self, n_rows: int) -> Outcome:
+        """What is known now."""
+        return Outcome(self.best, self.proved, self.closed, n_rows)
+
     def record(self, **details: object) -> None:
         """Log where things stand."""
         self._progress.record(self.value, self.proved, **details)
 
-    def _keep(self, verdict: Verdict) -> None:
+    def _keep(self, verdict: Verdict) -> bool:
         if verdict.beats(self.best, self._problem.tolerance):
             self.best = verdict
+        return self.best is verdict
 
 
 def _cut_back(problem: Problem, shape: Shape) -> Shape:

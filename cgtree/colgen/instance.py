@@ -13,6 +13,8 @@ from cgtree.limits import check_limit
 from cgtree.problem import Problem
 from cgtree.splits import STOP, Split, pack
 
+_BRIEF = 2_000_000  # words of bitsets
+
 
 class Instance:
     """Rows that take the same branches wherever they can get to share a *pattern*, and merge if of one kind.
@@ -46,6 +48,16 @@ class Instance:
     @property
     def n_patterns(self) -> int:
         return len(self._examples)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a pass over all paths takes only a few milliseconds."""
+        return sum(self.n_paths) * (len(self.everyone) + 8 * self.problem.n_kinds) < _BRIEF
+
+    @cached_property
+    def features(self) -> IntArray:
+        """Like `options`, the column that each split tests."""
+        return np.ascontiguousarray(self._packed[self.options, 0])
 
     @cached_property
     def pattern_left(self) -> BitArray:

@@ -12,9 +12,7 @@ from cgtree.colgen.instance import Instance
 from cgtree.colgen.limits import FEWER_CANDIDATES, MAX_PATHS
 from cgtree.limits import check_limit
 from cgtree.runtime import Run
-from cgtree.splits import Shape
-
-_BRIEF = 2_000_000  # words of bitsets that take a few milliseconds
+from cgtree.splits import Draft, Shape
 
 
 class Optimum(NamedTuple):
@@ -35,15 +33,8 @@ def presolve(instance: Instance, incumbent: Incumbent, run: Run) -> None:
         _adopt(instance, incumbent, optimum, run)
 
 
-def break_tie(instance: Instance, incumbent: Incumbent, run: Run) -> None:
-    """Swap an optimal tree for an equally good one with the fewest leaves. It changes neither value nor bound."""
-    optimum = _solve(instance, run)
-    if optimum is not None and optimum.value <= incumbent.value + incumbent.precision:
-        _adopt(instance, incumbent, optimum, run)
-
-
 def _solve(instance: Instance, run: Run) -> Optimum | None:
-    problem, size, brief = instance.problem, int(instance.sizes[0]), _is_brief(instance)
+    problem, size, brief = instance.problem, int(instance.sizes[0]), instance.is_small
     n_chunks = 1 if brief or run.workers.n_threads == 1 else max(1, min(size, 8 * run.workers.n_threads))
 
     def solve_chunk(span: tuple[int, int]) -> tuple[FloatArray, IntArray, IntArray]:
@@ -81,13 +72,9 @@ def _adopt(instance: Instance, incumbent: Incumbent, optimum: Optimum, run: Run)
                 grow(child, rows & side, n, choices[n], on_lefts[n])
 
     run.workers.map(
-        lambda rows: grow(0, rows, *optimum[1:]), [instance.everyone], run.deadline, brief=_is_brief(instance)
+        lambda rows: grow(0, rows, *optimum[1:]), [instance.everyone], run.deadline, brief=instance.is_small
     )
-    incumbent.offer(shape)
-
-
-def _is_brief(instance: Instance) -> bool:
-    return sum(instance.n_paths) * (len(instance.everyone) + 8 * instance.problem.n_kinds) < _BRIEF
+    incumbent.offer(Draft(shape, {}))
 
 
 def _kernel(instance: Instance, run: Run) -> Subtrees:

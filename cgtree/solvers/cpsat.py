@@ -1,0 +1,81 @@
+"""Models over booleans, on CP-SAT."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cgtree.arrays import BoolArray, FloatArray, IndexArray
+from cgtree.runtime import Deadline, Run
+
+_FAR = 2**62
+
+
+class Maximum(NamedTuple):
+    """What a search found."""
+
+    solutions: list[BoolArray]  # the watched variables in ever better solutions
+    bound: float  # infinite unless the search was whole
+
+
+class BooleanModel:
+    """Variables are numbers from 0 up, and ~v is the negation of v."""
+
+    def __init__(self) -> None:
+        from ortools.sat.python import cp_model
+
+        self._model = cp_model.CpModel()
+        self._proto = self._model.proto
+
+    @property
+    def n_variables(self) -> int:
+        return len(self._proto.variables)
+
+    def add_variables(self, n: int) -> IndexArray:
+        first = self.n_variables
+        for _ in range(n):
+            self._proto.variables.add().domain.extend((0, 1))
+        return np.arange(first, first + n)
+
+    def any_of(self, literals: Sequence[int]) -> None:
+        self._proto.constraints.add().bool_or.literals.extend(literals)
+
+    def one_of(self, literals: Sequence[int]) -> None:
+        self._proto.constraints.add().exactly_one.literals.extend(literals)
+
+    def at_least(self, variables: IndexArray, weights: IndexArray, limit: int, only_if: int) -> None:
+        constraint = self._proto.constraints.add()
+        constraint.enforcement_literal.append(only_if)
+        constraint.linear.vars.extend(variables.tolist())
+        constraint.linear.coeffs.extend(weights.tolist())
+        constraint.linear.domain.extend((limit, _FAR))
+
+    def maximise(self, gains: FloatArray, scale: float, watched: IndexArray, run: Run, deadline: Deadline) -> Maximum:
+        """`gains` has one entry a variable. They are scaled and rounded, and the bound allows for that."""
+        from ortools.sat.python import cp_model
+
+        solutions: list[BoolArray] = []
+
+        class Watcher(cp_model.CpSolverSolutionCallback):
+            def on_solution_callback(self) -> None:
+                solutions.append(np.array([self.SolutionBooleanValue(variable) for variable in watched.tolist()], bool))
+
+        scale = min(scale, 2.0**52 / max(1.0, float(np.abs(gains).sum())))
+        whole = np.rint(gains * scale)
+        used = np.flatnonzero(whole)
+        self._proto.clear_objective()
+        self._proto.objective.vars.extend(used.tolist())
+        self._proto.objective.coeffs.extend((-whole[used]).astype(np.int64).tolist())
+
+        solver, watcher = cp_model.CpSolver(), Watcher()
+        settings = solver.parameters
+        settings.num_workers, settings.random_seed = 1, run.seed
+        settings.catch_sigint_signal = False  # its handler would outlive the solve, and kill the process later
+        settings.max_time_in_seconds = deadline.remaining() + 0.01
+        status = run.workers.call(lambda: solver.solve(self._model, watcher), deadline, solver.stop_search)
+        deadline.expired()
+        if status == cp_model.MODEL_INVALID:
+            raise RuntimeError(f"CP-SAT refused a model: {self._model.validate()}")
+        if status != cp_model.OPTIMAL:
+            return Maximum(solutions, -np.inf if status == cp_model.INFEASIBLE else np.inf)
+        return Maximum(solutions, float((gains * scale - whole).clip(0).sum() - solver.objective_value) / scale)
