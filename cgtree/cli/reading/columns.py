@@ -131,7 +131,7 @@ def _are_codes(cells: Cells, valid: BoolArray, values: Any) -> bool:
         return True
     if (valid & ~np.asarray(pc.ascii_is_decimal(cells.texts))).any():
         return False
-    return len(pd.unique(values[valid])) < len(pc.unique(cells.texts.filter(valid)))
+    return len(pd.unique(values[valid])) < len(pc.unique(cells.texts.filter(pa.array(valid))))
 
 
 def _check_text(cells: Cells, valid: BoolArray, what: str) -> None:

@@ -94,7 +94,7 @@ def _floats(texts: pa.Array) -> FloatArray | None:
 
 def _is_plain(cells: Cells) -> bool:
     # Most columns are so, and a cast is many times quicker than the patterns.
-    texts = cells.texts.filter(~cells.marked)
+    texts = cells.texts.filter(pa.array(~cells.marked))
     floats = _floats(texts)
     if floats is None or np.isnan(floats).any():
         return False
