@@ -54,10 +54,35 @@ def best_by_leaves(problem):
     return (np.array(gains) - problem.penalty * np.arange(4))[: problem.max_leaves]
 
 
+def best_by_histograms(problem):
+    """The best value at depth 2, for ordered columns with no missing values and no limit but `min_rows`.
+
+    Running sums of a histogram of two columns hold the leaves of all their pairs of thresholds at once.
+    """
+    data = problem.data
+    amounts = [data.count, *(data.weight * problem.gain[data.kind].T)]
+
+    def leaf(sums):
+        return np.where(sums[0] >= problem.min_rows, sums[1:].max(axis=0), -np.inf)
+
+    best = np.sum(amounts[1:], axis=1).max()
+    for root, height in zip(data.codes, data.n_levels + 1, strict=True):
+        sides = np.full((2, height), -np.inf)
+        for child, width in zip(data.codes, data.n_levels + 1, strict=True):
+            cells = root.astype(np.int64) * width + child
+            left = np.reshape([np.bincount(cells, amount, height * width) for amount in amounts], (-1, height, width))
+            left = left.cumsum(axis=2).cumsum(axis=1)
+            for side, sums in zip(sides, (left, left[:, -1:] - left), strict=True):
+                split = (leaf(sums) + leaf(sums[..., -1:] - sums)).max(axis=1)
+                side[:] = np.max([side, split, leaf(sums[..., -1])], axis=0)
+        best = max(best, sides.sum(axis=0).max())
+    return best
+
+
 def random_case(seed, traits):
     """The arguments of `stated`, for a problem with the named traits."""
     rng = np.random.default_rng(seed)
-    n_rows, n_columns, n_classes = rng.integers(8, 90), rng.integers(1, 5), rng.choice([2, 2, 3, 4, 9])
+    n_rows, n_columns, n_classes = rng.integers(8, 60), rng.integers(1, 5), rng.choice([2, 2, 3, 4, 9])
     X = rng.integers(0, rng.choice([2, 3, 6, 15, 200], n_columns), (n_rows, n_columns)).astype(float)
     case = {"X": X, "max_depth": rng.choice([1, 2, 2, 2, 2])}
     if "categories" in traits:

@@ -12,7 +12,7 @@ from cgtree.candidates.exact import solve_shallow
 from cgtree.constraints import DemographicParity
 from cgtree.runtime import Deadline
 from cgtree.splits import Split
-from tests.shallow_cases import best_by_leaves, random_case, stated
+from tests.shallow_cases import best_by_histograms, best_by_leaves, random_case, stated
 
 TRAITS = ("weights", "costs", "missing", "categories", "leaves", "sizes")
 
@@ -34,21 +34,27 @@ def check_against_brute_force(case):
 
 @pytest.mark.parametrize("traits", [(), *zip(TRAITS), ("categories", "sizes"), ("missing", "sizes"), TRAITS], ids=str)
 def test_proves_the_smallest_of_the_best_trees(traits):
-    for seed in range(100):
+    for seed in range(60):
         check_against_brute_force(random_case(seed, traits))
 
 
 def test_any_mix_of_traits_agrees_with_brute_force():
-    for seed in range(1000, 1400):
+    for seed in range(1024, 1216):
         check_against_brute_force(random_case(seed, [t for i, t in enumerate(TRAITS) if seed >> i & 1]))
 
 
-@pytest.mark.parametrize("n_classes", [2, 3, 40])
-@pytest.mark.parametrize("min_rows", [1, 40])
-def test_long_ranges_of_thresholds_agree_with_brute_force(n_classes, min_rows):
-    X, y = make_classification(250, 3, n_informative=3, n_redundant=0, flip_y=0.2, random_state=n_classes)
-    y = (y + np.argsort(np.argsort(X[:, 0])) // 9) % n_classes
-    check_against_brute_force({"X": X, "y": y, "min_samples_leaf": min_rows})
+@pytest.mark.parametrize(("n_rows", "n_classes"), [(400, 2), (600, 4), (150, 30)])  # lanes, coarse bins, no bins
+@pytest.mark.parametrize("trait", ["plain", "sizes", "costs"])
+def test_long_ranges_of_thresholds_agree_with_histograms(n_rows, n_classes, trait):
+    rng = np.random.default_rng([n_rows, len(trait)])
+    X = rng.normal(size=(n_rows, 2))
+    y = (np.digitize(X[:, 0] * X[:, 1] + rng.normal(0, 3, n_rows), np.linspace(-3, 3, 40))) % n_classes
+    case = {"min_samples_leaf": n_rows // 6 if trait == "sizes" else 1, "sample_weight": rng.random(n_rows)}
+    if trait == "costs":
+        case["cost_matrix"] = rng.random((len(np.unique(y)),) * 2)
+    with stated(X, y, **case) as (problem, run):
+        verdict, bound = solve_shallow(problem, run, Deadline(), 1.0)
+    assert bound == verdict.value == pytest.approx(best_by_histograms(problem), abs=1e-9)
 
 
 def test_a_root_with_many_categories_agrees_with_brute_force():

@@ -23,8 +23,8 @@ cdef enum:
 
 
 cdef struct Gains:     # of one side at one place: by axis, then of a leaf
-    double* relaxed    # the best split's, whatever its leaves' sizes
-    double* allowed    # a bound on the best allowed split's; unlike `relaxed`, it may leap when rows join
+    double* relaxed    # a bound on the best split's, whatever its leaves' sizes
+    double* allowed    # a bound on the best allowed split's, which may leap when rows join
 
 
 cdef struct Point:     # a threshold of the root
@@ -47,6 +47,7 @@ cdef class Roots:
     cdef Py_ssize_t leaf, n_cuts, n_categories  # `leaf` is the number of axes, and stands for no split
     cdef int max_leaves, leaves_wanted
     cdef double penalty, margin, ceiling
+    cdef bint rough                             # whether the histograms may promise more than any allowed split gains
     cdef double best, unsettled
     cdef int64_t max_work
     cdef Split best_root
@@ -66,7 +67,9 @@ cdef class Roots:
         self.sides, self.stumps, self.table, self.leaf = sides, sides.stumps, sides.table, sides.table.n_axes
         self.max_leaves, self.penalty, self.margin, self.ceiling = max_leaves, penalty, margin, ceiling
         cdef Py_ssize_t axis, n_levels = BISECTIONS
+        self.rough = self.table.sized
         for axis in range(self.leaf):
+            self.rough |= self.table.axes[axis].coarse
             n_levels = max(n_levels, 1 + self.table.axes[axis].n_codes * self.table.axes[axis].categorical)
         self.nothing, self.gains = np.zeros(self.leaf + 1), np.zeros((n_levels, 2, 2, self.leaf + 1))
         self.child_bytes = np.empty((n_levels, self.leaf * sizeof(Child)), np.uint8)
@@ -165,14 +168,14 @@ cdef class Roots:
     cdef void consider(self, Py_ssize_t level, Py_ssize_t n, const Split* root, Gains* gains) noexcept nogil:
         # Takes the best tree with this root, if that is the best so far.
         cdef Choice choice = self.choose(level, n, gains[LEFT].allowed, gains[RIGHT].allowed)
-        if choice.value > self.best + self.margin and self.table.sized:
-            choice = self.check_sizes(level, n, root, gains)
+        if choice.value > self.best + self.margin and self.rough:
+            choice = self.verify(level, n, root, gains)
         if choice.value > self.best + self.margin and not raised(&self.table.stop[0]):
             self.best_choice, self.best_root = choice, root[0]
             self.raise_best(choice.value)
 
-    cdef Choice check_sizes(self, Py_ssize_t level, Py_ssize_t n, const Split* root, Gains* gains) noexcept nogil:
-        # Searches the most promising axes again, minding the leaves' sizes, until the best choice has been so checked.
+    cdef Choice verify(self, Py_ssize_t level, Py_ssize_t n, const Split* root, Gains* gains) noexcept nogil:
+        # Searches the most promising axes again, row by row, until the best choice has been so checked.
         cdef Choice choice
         cdef Found found
         cdef Py_ssize_t axis
@@ -189,7 +192,7 @@ cdef class Roots:
                 break
             self.stumps.search(&self.table.axes[axis], root, side == LEFT, &found)
             self.checked[side, axis], self.reachable[side, axis] = True, found.gain
-            gains[side].allowed[axis] = found.upper
+            gains[side].relaxed[axis], gains[side].allowed[axis] = found.relaxed, found.upper
         self.unsettled = max(self.unsettled, self.choose(level, n, gains[LEFT].allowed, gains[RIGHT].allowed).value)
         return choice
 

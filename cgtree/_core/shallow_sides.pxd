@@ -1,4 +1,4 @@
-# The two sides of a root split that keeps moving, and the most that one more split can gain on each.
+# The two sides of a root split that keeps moving, and a bound on what one more split gains on each.
 from libc.stdint cimport int32_t, uint8_t
 
 from cgtree._core.common cimport Split
@@ -26,6 +26,7 @@ cdef class Sides:
     cdef Stumps stumps
     cdef const Axis* root
     cdef Place place
+    cdef Py_ssize_t cell_work           # of adding one row to one histogram
     cdef uint8_t[::1] place_bytes
     cdef Place* held                    # by axis: the place that its histogram shows
     cdef double[::1] left               # histograms; the right side's are those of all rows less these

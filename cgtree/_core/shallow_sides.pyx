@@ -1,7 +1,8 @@
-"""The two sides of a root split that keeps moving, and the most that one more split can gain on each.
+"""The two sides of a root split that keeps moving, and a bound on what one more split gains on each.
 
 Each axis has a histogram of the left side, which is brought up to date only when it is read, by the rows that have
-changed sides since. An axis with no histogram is scanned row by row. Leaf sizes are ignored here.
+changed sides since. An axis with no histogram is scanned row by row. The bound is reached
+unless leaves can be too small, which is ignored here, or the bins are coarse.
 """
 
 cimport cython
@@ -18,6 +19,10 @@ cdef extern from "shallow_lanes.h" nogil:
     void scan_lanes "cg_scan_lanes"(const double* left, const double* whole, Py_ssize_t n, double* high, double* low)
 
 
+cdef enum:
+    CACHED = 1 << 16  # histograms with more cells than this outgrow a core's own cache
+
+
 @cython.final
 cdef class Sides:
     """One object serves one thread."""
@@ -28,10 +33,11 @@ cdef class Sides:
         self.held = <Place*>&self.place_bytes[0]
         self.left, self.running = np.empty(table.whole.shape[0]), np.empty(table.n_labels)
         self.totals = np.empty((2, table.n_labels))
+        self.cell_work = 1 + (table.whole.shape[0] > CACHED) + (0 if table.diagonal else 1 + table.n_labels // 2)
         self.behind, self.group = np.empty(table.n_axes + 1, np.int32), np.empty(table.n_axes + 1, np.int32)
 
     def bound_stumps(self):
-        """Set the table's bound for each axis to the most that a split of all rows gains."""
+        """Set the table's bound for each axis to one on what a split of all rows gains."""
         cdef Py_ssize_t axis
         with nogil:
             self.start(0)
@@ -120,7 +126,7 @@ cdef class Sides:
 
     cdef inline void shift(self, Py_ssize_t begin, Py_ssize_t end, double sign, Py_ssize_t n_group) noexcept nogil:
         self.table.add_rows(self.root.order + begin, end - begin, sign, &self.group[0], n_group, &self.left[0])
-        self.stumps.work += (end - begin) * (3 + n_group * (1 if self.table.diagonal else 2 + self.table.n_labels // 2))
+        self.stumps.work += (end - begin) * (3 + n_group * self.cell_work)
 
     cdef double read_totals(self, int side) noexcept nogil:
         # Also returns the gain of a leaf.
@@ -159,19 +165,27 @@ cdef class Sides:
         cdef const double* totals = &self.totals[side, 0]
         cdef double* running = &self.running[0]
         cdef Py_ssize_t i, k, width = self.table.n_labels, n_bins = axis.n_cells // width
-        cdef double best = 0, before, after
+        cdef double best = 0, before = 0, after = 0, cell, inside, last_before, last_after
         self.stumps.work += 2 * axis.n_cells
-        memset(running, 0, width * sizeof(double))
+        if axis.categorical:
+            for i in range(n_bins):
+                for k in range(width):
+                    cell = left[i * width + k]
+                    self.stumps.cells[k, i] = whole[i * width + k] - cell if side == RIGHT else cell
+            return self.stumps.best_pair(n_bins)
+        for k in range(width):
+            running[k], after = 0, max(after, totals[k])
         for i in range(n_bins):
-            if axis.categorical:
-                for k in range(width):
-                    self.stumps.cells[k, i] = whole[k] - left[k] if side == RIGHT else left[k]
-            else:
-                before = after = 0
-                for k in range(width):
-                    running[k] += whole[k] - left[k] if side == RIGHT else left[k]
-                    before, after = max(before, running[k]), max(after, totals[k] - running[k])
-                best = max(best, before + after)
+            last_before, last_after, before, after, inside = before, after, 0, 0, 0
+            for k in range(width):
+                cell = whole[k] - left[k] if side == RIGHT else left[k]
+                running[k] += cell
+                inside += cell
+                before, after = max(before, running[k]), max(after, totals[k] - running[k])
+            best = max(best, before + after)
+            if axis.hides[i]:
+                # A threshold within the bin gains no more than with the bin on both sides, or with its rows all right.
+                best = max(best, min(before + last_after, last_before + inside + after))
             left += width
             whole += width
-        return self.stumps.best_pair(n_bins) if axis.categorical else best
+        return best

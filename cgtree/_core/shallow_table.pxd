@@ -26,6 +26,8 @@ cdef struct Axis:    # a column and an order of its rows: by code, but with miss
     const uint32_t* codes
     uint32_t* order  # NULL, like `levels`, unless the table is prepared
     Level* levels
+    bint coarse      # whether some bins hide thresholds that matter, so that the histogram gives only a bound
+    uint8_t* hides   # by bin: whether it does
 
 
 cdef inline Size plus(Size a, Size b) noexcept nogil:
@@ -50,7 +52,7 @@ cdef class Table:
     cdef bint diagonal, sized
     cdef Size least
     cdef double[::1] bounds       # by axis, then for a leaf: no allowed split of all rows gains more
-    cdef uint8_t[::1] axis_bytes, level_bytes
+    cdef uint8_t[::1] axis_bytes, level_bytes, hides
     cdef Axis* axes               # after the last comes one whose single bin holds the labels' totals
     cdef uint32_t[:, ::1] orders
     cdef uint32_t[:, ::1] slots   # [row, axis]: the cell to which the row adds
@@ -65,5 +67,6 @@ cdef class Table:
 
     cdef void allowed_cuts(self, const uint32_t* rows, Py_ssize_t n, Py_ssize_t* first, Py_ssize_t* last) noexcept nogil
     cdef void bin(self, Axis* axis, uint32_t* scratch) noexcept nogil
+    cdef Py_ssize_t coarsen(self, Axis* axis, Py_ssize_t max_rows) noexcept nogil
     cdef void add_rows(self, const uint32_t* rows, Py_ssize_t n, double sign, const int32_t* axes, Py_ssize_t n_axes,
                        double* cells) noexcept nogil

@@ -4,6 +4,7 @@ A bin of a histogram has a cell for the gain of each label; with two labels, onl
 """
 
 cimport cython
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memset
 
@@ -19,6 +20,7 @@ cdef extern from "shallow_lanes.h" nogil:
 
 cdef enum:
     AHEAD = 12            # rows
+    FINENESS = 8          # chance moves a gain by about sqrt(rows); a coarse bin holds this many times fewer rows
     MAX_CELLS = 1 << 18   # of one histogram with more than two labels
 
 
@@ -55,7 +57,7 @@ cdef class Table:
         self.axes, self.max_codes = <Axis*>&self.axis_bytes[0], 1
         for i in range(self.n_axes):
             self.axes[i] = Axis(<int32_t>axes[i, 0], axes[i, 1] != 0, <uint32_t>axes[i, 2], axes[i, 3], 0, 0,
-                                &self.codes[axes[i, 0], 0], NULL, NULL)
+                                &self.codes[axes[i, 0], 0], NULL, NULL, False, NULL)
             self.max_codes = max(self.max_codes, axes[i, 3])
 
     cdef void allowed_cuts(self, const uint32_t* rows, Py_ssize_t n,
@@ -76,11 +78,12 @@ cdef class Table:
         for i in range(self.n_axes):
             n_levels += self.axes[i].n_codes
         self.orders = np.empty((self.n_axes, self.n_rows), np.uint32)
-        self.level_bytes = np.zeros(n_levels * sizeof(Level), np.uint8)
-        cdef Level* levels = <Level*>&self.level_bytes[0]
+        self.level_bytes, self.hides = np.zeros(n_levels * sizeof(Level), np.uint8), np.zeros(n_levels, np.uint8)
+        n_levels = 0
         for i in range(self.n_axes):
-            self.axes[i].order, self.axes[i].levels = &self.orders[i, 0], levels
-            levels += self.axes[i].n_codes
+            self.axes[i].order, self.axes[i].hides = &self.orders[i, 0], &self.hides[n_levels]
+            self.axes[i].levels = <Level*>&self.level_bytes[0] + n_levels
+            n_levels += self.axes[i].n_codes
 
     def prepare(self, const int64_t[::1] axes):
         """Sort and bin some axes. Threads may do so at once for different ones."""
@@ -111,6 +114,8 @@ cdef class Table:
             mixed = (seen >> 16) & seen != 0
             n_bins += axis.categorical | ((seen != 0) & (mixed | (seen != previous)))
             level.cell, previous = <uint32_t>max(n_bins - 1, 0), seen
+        if width > 1 and not axis.categorical and n_bins > 2 * FINENESS * sqrt(self.n_rows):
+            n_bins, axis.coarse = self.coarsen(axis, <Py_ssize_t>(sqrt(self.n_rows) / FINENESS)), True
         if width == 1 and not axis.categorical:
             run = (n_bins + LANES - 1) // LANES
             for i in range(axis.n_codes):
@@ -122,6 +127,20 @@ cdef class Table:
             for i in range(axis.n_codes):
                 levels[i].cell *= width
             axis.n_cells = n_bins * width
+
+    cdef Py_ssize_t coarsen(self, Axis* axis, Py_ssize_t max_rows) noexcept nogil:
+        # Bins the codes afresh, `max_rows` to a bin unless one code has more. Returns the number of bins.
+        cdef Py_ssize_t rank, begin = 0, passed = 0, last = 0
+        cdef Level* level
+        for rank in range(axis.n_codes):
+            level = &axis.levels[code_at(axis, rank)]
+            if begin < passed < level.end:
+                if level.end - begin > max_rows:
+                    begin, last = passed, last + 1
+                else:
+                    axis.hides[last] = True
+            level.cell, passed = <uint32_t>last, level.end
+        return last + 1
 
     def fill(self):
         """Add up the histograms of all rows."""

@@ -26,7 +26,7 @@ from cgtree.splits import unpack
 Kernel = TypeVar("Kernel")
 
 # Work is counted in steps of one to two nanoseconds.
-_BUDGET = 1e9  # for depth 2, at effort 1
+_BUDGET = 8e8  # for depth 2, at effort 1
 _TASK = 5e5  # axes are handed to a thread in batches of about this much
 _BRIEF = 5e6  # less is not worth a change of thread
 _MAX_CELLS = 2**23  # rows times axes at depth 2, whatever the effort: each takes up to 50 bytes
@@ -158,9 +158,9 @@ class _Search:
                 if sum(spent[: turn + 1]) > budget:
                     return False
                 self.offer(*outcome)
-            # Later roots tend to be cheaper, so only a forecast well past the budget ends the search early.
+            # The first wave has no good tree to beat, so it says little of what the others will cost.
             forecast = min(spent[wave.start : wave.stop]) * (len(batches) - wave.stop)
-            if self.deadline.struck or forecast > 2 * (budget - sum(spent)):
+            if self.deadline.struck or (wave.start and forecast > 2 * (budget - sum(spent))):
                 return False
         return True
 
