@@ -128,6 +128,7 @@ def test_the_stop_flag_ends_a_search_that_would_not_end():
     X, y = rng.integers(0, 60, (6000, 3)), rng.integers(0, 2, 6000)
     with stated(X, y, categorical_features=[0, 1, 2], n_threads=2) as (problem, run):
         deadline = Deadline()
-        threading.Timer(0.1, deadline.stop.fill, [1]).start()
+        threading.Timer(0.5, deadline.stop.fill, [1]).start()
         verdict, bound = solve_shallow(problem, run, deadline, 1e9)
     assert (verdict.violation, bound) == (0, math.inf)
+    assert verdict.value >= solve(X, y, categorical_features=[0, 1, 2], max_depth=1)[0].value

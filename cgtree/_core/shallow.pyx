@@ -79,7 +79,8 @@ cdef class Roots:
     def search(self, const int64_t[::1] roots, double to_beat, int64_t max_work):
         """The best value, its packed tree (None unless it beats `to_beat`), a bound on what was left open, the work.
 
-        If the work passes `max_work` or the stop flag is raised, the search is unfinished and the bound void.
+        If the work passes `max_work` or the stop flag is raised, the search is unfinished and the bound void. The flag
+        also cuts short the writing of the tree, so then there is none.
         """
         packed = np.zeros((3, SPLIT_WORDS), np.int32)
         cdef int32_t[:, ::1] tree = packed
@@ -101,7 +102,8 @@ cdef class Roots:
                     self.search_thresholds()
             if self.best > to_beat:
                 self.write(<Split*>&tree[0, 0])
-        return self.best, packed if self.best > to_beat else None, self.unsettled, self.stumps.work
+        cdef bint written = self.best > to_beat and not raised(&self.table.stop[0])
+        return self.best, packed if written else None, self.unsettled, self.stumps.work
 
     cdef inline Child* children(self, Py_ssize_t level) noexcept nogil:
         return <Child*>&self.child_bytes[level, 0]

@@ -27,6 +27,7 @@ Kernel = TypeVar("Kernel")
 
 # Work is counted in steps of one to two nanoseconds.
 _BUDGET = 8e8  # for depth 2, at effort 1
+_CACHED_ROWS = 500_000  # steps take twice as long on this many rows, which are read out of order
 _TASK = 5e5  # axes are handed to a thread in batches of about this much
 _BRIEF = 5e6  # less is not worth a change of thread
 _MAX_CELLS = 2**23  # rows times axes at depth 2, whatever the effort: each takes up to 50 bytes
@@ -60,7 +61,8 @@ def solve_shallow(problem: Problem, run: Run, deadline: Deadline, effort: float)
     depth = min(problem.depth, problem.max_leaves - 1)
     if depth > 2:
         raise ValueError(f"The exact search reaches depth 2, not {depth}.")
-    search, budget = _Search(problem, run, deadline), min(_BUDGET * effort, 2.0**62)
+    search = _Search(problem, run, deadline)
+    budget = min(_BUDGET * effort / (1 + min(len(problem.data.kind) / _CACHED_ROWS, 2)), 2.0**62)
     if depth and problem.n_classes > 1 and len(search.axes) and not deadline.expired():
         if depth == 1:
             search.split_once()
@@ -155,9 +157,11 @@ class _Search:
 
         for wave in _waves(len(batches)):
             for turn, outcome in zip(wave, self.workers.map(search, wave, self.deadline, brief=brief), strict=True):
-                if sum(spent[: turn + 1]) > budget:
+                fits = sum(spent[: turn + 1]) <= budget
+                if fits or turn == wave.start:  # only the first knew exactly how much was left
+                    self.offer(*outcome)
+                if not fits:
                     return False
-                self.offer(*outcome)
             # The first wave has no good tree to beat, so it says little of what the others will cost.
             forecast = min(spent[wave.start : wave.stop]) * (len(batches) - wave.stop)
             if self.deadline.struck or (wave.start and forecast > 2 * (budget - sum(spent))):
