@@ -6,6 +6,8 @@ beta         the six ways to use the beta rows (section 4.4)
 
 The first and last price by enumeration unless --paper-pricing is given, which takes hours. Each solves the master
 LP to the end. A fit that reaches the time limit is counted with that time, and has no LP value.
+"proved by lp" is the paper's test: the LP value leaves no room for one more correct row. "master gain" is the
+paper's gain over CART, after the integer master. "gain" and "proved" include the branching that follows it.
 """
 
 import time
@@ -31,7 +33,7 @@ ABLATIONS = {
     "beta": {beta: {"optimizer__beta": beta} for beta in ("none", "lb", "ub", "eq", "all", "extra")},
 }
 ENUMERATION = {"optimizer__pricing": "enumerate", "optimizer__random_paths": 0}
-QUICK_SETS = ["tic_tac_toe", "diabetes", "car"]
+QUICK_SETS = ["tic_tac_toe", "diabetes", "car", "magic", "shuttle"]
 
 
 def measure(X, y, params):
@@ -41,6 +43,9 @@ def measure(X, y, params):
         result = model.fit(X, y).result_
     seconds = time.perf_counter() - start
     cart = DecisionTreeClassifier(max_depth=model.max_depth, random_state=0).fit(X, y)
+    # Branching, which the paper does not do, closes what the master leaves open and so would hide the differences.
+    before = [record["objective"] for record in result.history if record["stage"] not in ("branching", "tidy")]
+    by_master = max(value for value in before if value is not None)
     return {
         "seconds": seconds,
         "rows": result.n_rows,
@@ -48,19 +53,24 @@ def measure(X, y, params):
         "cuts": result.n_cuts,
         "lp_value": float("nan") if result.lp_value is None else 100 * result.lp_value / len(y),
         "train": 100 * result.objective / len(y),
+        "master_gain": 100 * (by_master / len(y) - cart.score(X, y)),
         "gain": 100 * (result.objective / len(y) - cart.score(X, y)),
+        "proved_by_lp": result.lp_value is not None and result.lp_value < result.objective + 1 - 1e-6,
         "proved": result.status.startswith("optimal"),
         "timed_out": result.lp_value is None,
     }
 
 
 def summarise(runs):
-    means = dict.fromkeys(["seconds", "rows", "columns", "cuts", "lp_value", "train", "gain"], "mean")
-    figures, counts = means | {"proved": "sum", "timed_out": "sum"}, dict.fromkeys(["rows", "columns", "cuts"], ".0f")
+    means = dict.fromkeys(["seconds", "rows", "columns", "cuts", "lp_value", "train", "master_gain", "gain"], "mean")
+    figures, counts = (
+        means | dict.fromkeys(["proved_by_lp", "proved", "timed_out"], "sum"),
+        dict.fromkeys(["rows", "columns", "cuts"], ".0f"),
+    )
     for ablation, own in runs.groupby("ablation", sort=False):
         by_set = own.groupby(["set", "depth", "variant"], sort=False, as_index=False).agg(figures)
         print_table(
-            by_set, f"{ablation}: means over the splits. LP value and gain over CART are in per cent.", **counts
+            by_set, f"{ablation}: means over the splits. LP value and gains over CART are in per cent.", **counts
         )
         # LP values compare only where every variant has one.
         solved = ~own.groupby(["set", "depth", "split"]).timed_out.transform("any")
