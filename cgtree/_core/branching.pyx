@@ -127,6 +127,7 @@ cdef class Branching:
         for side in range(2):
             if self.has_rows(self.child(node, line, a, side)):
                 self.queue[tail], self.line_of[tail] = <int32_t>(2 * node + 1 + side), self.child(node, line, a, side)
+                self.decisions[2 * node + 1 + side] = 0  # no leaf, so far
                 tail += 1
         return tail
 
@@ -195,7 +196,7 @@ cdef class Branching:
         beside = self.line_of[head] - self.starts[node] + self.starts[sibling]
         if not self.has_rows(beside):
             return True
-        return (sibling < node and self.decisions[sibling] < 0
+        return (self.decisions[sibling] < 0
                 and self.labels[beside, -1 - self.decisions[sibling]] == self.labels[self.line_of[head], verdict])
 
     cdef bint is_repeat(self, Py_ssize_t node, int64_t line, Py_ssize_t a, const double* scores) noexcept nogil:
@@ -213,9 +214,25 @@ cdef class Branching:
 
     cdef void branch(self, Py_ssize_t head, Py_ssize_t tail, Py_ssize_t n_leaves, const double* before) noexcept nogil:
         # `n_leaves` counts each node that is yet to be decided as one.
+        cdef Py_ssize_t place, largest = head
         if head == tail:
             self.accept(tail, n_leaves)
             return
+        # The node with the most rows moves the bounds most. Left for last, it would be tried under all small choices.
+        for place in range(head + 1, tail):
+            if self.totals[self.line_of[place], self.n_kinds] > self.totals[self.line_of[largest], self.n_kinds]:
+                largest = place
+        self.swap(head, largest)
+        self.try_decisions(head, tail, n_leaves, before)
+        self.decisions[self.queue[head]] = 0
+        self.swap(head, largest)
+
+    cdef inline void swap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        self.queue[i], self.queue[j] = self.queue[j], self.queue[i]
+        self.line_of[i], self.line_of[j] = self.line_of[j], self.line_of[i]
+
+    cdef void try_decisions(self, Py_ssize_t head, Py_ssize_t tail, Py_ssize_t n_leaves,
+                            const double* before) noexcept nogil:
         cdef Py_ssize_t node = self.queue[head], n_verdicts = self.gains.shape[1], point, a, chosen, feature
         cdef int64_t line = self.line_of[head], left, right
         cdef Py_ssize_t n_options = self.n_options(node, line), after

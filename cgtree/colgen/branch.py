@@ -1,10 +1,10 @@
-"""Closes the gap that the master leaves, by branching: first on the columns that may be used, then node by node."""
+"""Closes a gap by branching: first on the columns that may be used, then node by node."""
 
 import heapq
 import math
 from collections.abc import Callable
 from functools import partial
-from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,38 +16,55 @@ from cgtree.runtime import Run
 from cgtree.splits import Draft
 
 # Work is counted in the kernel's steps, not in seconds, so that one seed gives one tree.
-_WORK = 20_000_000
-_TIE_WORK = 2_000_000
-_STEP_IN_PYTHON = 10_000
-_MAX_POINTS = 12
-_FACTORS = (1, 0, 0.9, 1.1, 0.7, 1.4, 0.4, 2.5, 10)  # the points are these multiples of the best, then others tried
+SHORT, LONG = 1_500_000, 15_000_000
+_STEPS_IN_PYTHON = 5_000
+_PART_SHARE = 1 / 16  # of the work that is left, for one choice of columns at its first turn
+_MAX_POINTS = 16  # that the kernel takes
+_WIDE_FACTORS, _FINE_FACTORS = (1, 0, 1000, 0.85, 1.2, 0.6, 1.7, 3, 0.3), (0.95, 1.07, 8, 0.72, 1.4, 0.45, 2.2)
 
 
-def branch(relaxation: Relaxation, incumbent: Incumbent, run: Run) -> None:
-    """Look for a better tree and then, if there is provably none, for an equal one with fewer leaves."""
-    problem = relaxation.space.problem
+def branch(relaxation: Relaxation, incumbent: Incumbent, work: int, run: Run) -> None:
+    """Look for a better tree, and for a proof that there is none."""
     if not incumbent.closed and not relaxation.points:
         relaxation.tighten(incumbent)
-    points = _spread(relaxation)
     if not incumbent.closed:
-        search = _Search(relaxation, incumbent, run, points, _WORK)
-        incumbent.tighten(search.run(lambda: incumbent.target, problem.max_leaves))
+        search = _Search(relaxation, incumbent, run, _spread(relaxation), work)
+        incumbent.tighten(search.run(lambda: incumbent.target, relaxation.space.problem.max_leaves))
         incumbent.record()
-    if incumbent.closed and incumbent.allowed:
-        # A charge per leaf, too small to outweigh a gain, steers the bounds to the smaller of equal trees.
-        charge = np.append(np.zeros(len(problem.side)), 1e-3 * problem.step or 10 * incumbent.precision)
-        search = _Search(relaxation, incumbent, run, [point + charge for point in points], _TIE_WORK)
-        n_leaves = problem.max_leaves + 1
-        while 1 < incumbent.best.n_leaves < n_leaves:
-            n_leaves = incumbent.best.n_leaves
-            search.run(lambda: incumbent.value - problem.tolerance, n_leaves - 1)
+
+
+def break_tie(relaxation: Relaxation, incumbent: Incumbent, run: Run) -> None:
+    """Look for a tree that is as good as an optimal one, and has fewer leaves."""
+    problem = relaxation.space.problem
+    # A charge per leaf, too small to outweigh a gain, steers the bounds to the smaller of equal trees.
+    charge = np.append(np.zeros(len(problem.side)), 1e-3 * problem.step or 10 * incumbent.precision)
+    search = _Search(relaxation, incumbent, run, [point + charge for point in _spread(relaxation)], SHORT)
+    n_leaves = problem.max_leaves + 1
+    while 1 < incumbent.best.n_leaves < n_leaves:
+        n_leaves = incumbent.best.n_leaves
+        search.run(lambda: incumbent.value - problem.tolerance, n_leaves - 1)
 
 
 def _spread(relaxation: Relaxation) -> list[FloatArray]:
-    # As choices are made, what is left of the tree is best bounded at points on either side of the best one.
-    best, *others = relaxation.points or [np.zeros(len(relaxation.space.problem.side) + 1)]
-    distinct = {point.tobytes(): point for point in [factor * best for factor in _FACTORS] + others[::-1]}
+    # As choices are made, what is left of the tree is best bounded at other points: at multiples of the best one, of
+    # which the largest finds out when the limits cannot be met, and in other directions.
+    best, *tried = relaxation.points or [np.zeros(len(relaxation.space.problem.side) + 1)]
+    aside = [point for point in tried if np.linalg.matrix_rank([point, best]) > best.any()]
+    if aside:
+        aside = aside[:: max(1, len(aside) // 4)][:4]
+        aside += [30 * best * (np.arange(len(best)) == row) for row in np.flatnonzero(best)[:3]]
+    points = [factor * best for factor in _WIDE_FACTORS] + aside + [factor * best for factor in _FINE_FACTORS]
+    distinct = {point.tobytes(): point for point in points}
     return list(distinct.values())[: min(_MAX_POINTS, MAX_TABLE_CELLS // len(relaxation.table.totals))]
+
+
+class _Part(NamedTuple):
+    """The trees that use none of the banned columns, and stay within the limit if charged for all forced ones."""
+
+    put_off: bool  # whether a search of it has given up once
+    minus_bound: float
+    forced: tuple[int, ...]
+    banned: tuple[int, ...]
 
 
 class _Search:
@@ -60,43 +77,44 @@ class _Search:
 
     def run(self, floor: Callable[[], float], max_leaves: int) -> float:
         """Offer the best tree that is worth at least the floor. Returns a bound on those that were not looked at."""
-        relaxation, limit, order = self._relaxation, self._problem.max_features, count(1)
-        # The trees of a part use none of the banned columns, and are charged for all the forced ones.
-        parts: list[tuple[float, int, tuple[int, ...], tuple[int, ...]]] = [(-math.inf, 0, (), ())]
-        while parts and -parts[0][0] >= floor():
-            if self._kernel.work > self._budget or self._run.deadline.expired():
-                return -parts[0][0]
-            self._budget -= _STEP_IN_PYTHON
-            above, _, forced, banned = heapq.heappop(parts)
-            bound = min(-above, relaxation.solve(self._points, max_leaves, self._mask(forced, banned)))
-            if bound < floor():
-                continue
-            draft, paths = relaxation.tree(self._kernel.dive())
-            used = _columns(draft)
-            if limit is None or len(used) <= limit:
-                self._incumbent.offer(draft, relaxation.space.worth(paths))
-            if bound < floor():
-                continue
-            free = [] if limit is None else [column for column in used if column not in forced][: limit - len(forced)]
-            for place, column in enumerate(free):
-                heapq.heappush(parts, (-bound, -next(order), (*forced, *free[:place]), (*banned, column)))
-            if free:
-                heapq.heappush(parts, (-bound, -next(order), (*forced, *free), banned))
-            elif (left := self._node_by_node(bound, floor, max_leaves)) > -math.inf:
-                return max(left, -parts[0][0]) if parts else left
-        return -math.inf
+        parts = [_Part(False, -math.inf, (), ())]
+        while parts and self._kernel.work <= self._budget and not self._run.deadline.expired():
+            part = heapq.heappop(parts)
+            if -part.minus_bound >= floor():
+                for smaller in self._explore(part, floor, max_leaves, last=part.put_off or not parts):
+                    heapq.heappush(parts, smaller)
+        return max((-part.minus_bound for part in parts), default=-math.inf)
 
-    def _mask(self, forced: tuple[int, ...], banned: tuple[int, ...]) -> ByteArray:
-        mask = self._relaxation.none_banned + (len(forced) == self._problem.max_features)
-        mask[list(forced)], mask[list(banned)] = 0, 1
+    def _explore(self, part: _Part, floor: Callable[[], float], max_leaves: int, last: bool) -> list[_Part]:
+        relaxation, limit, forced = self._relaxation, self._problem.max_features, part.forced
+        self._budget -= _STEPS_IN_PYTHON
+        bound = min(-part.minus_bound, relaxation.solve(self._points, max_leaves, self._mask(part)))
+        if bound < floor() or self._run.deadline.struck:
+            return [part._replace(minus_bound=-bound)]
+        draft, paths = relaxation.tree(self._kernel.dive())
+        used = _columns(draft)
+        if limit is None or len(used) <= limit:
+            self._incumbent.offer(draft, relaxation.space.worth(paths))
+        if bound < floor():
+            return []
+        if limit is not None and (free := [column for column in used if column not in forced][: limit - len(forced)]):
+            without = [_Part(False, -bound, (*forced, *free[:i]), (*part.banned, free[i])) for i in range(len(free))]
+            return [*without, _Part(False, -bound, (*forced, *free), part.banned)]
+        work = int((self._budget - self._kernel.work) * (1 if last else _PART_SHARE))
+        return [_Part(True, -self._node_by_node(bound, floor, max_leaves, work), forced, part.banned)]
+
+    def _mask(self, part: _Part) -> ByteArray:
+        mask = self._relaxation.none_banned + (len(part.forced) == self._problem.max_features)
+        mask[list(part.forced)], mask[list(part.banned)] = 0, 1
         return mask
 
-    def _node_by_node(self, bound: float, floor: Callable[[], float], max_leaves: int) -> float:
-        # A short search finds good trees. If it cannot finish, searches above ever lower floors bring the bound down.
-        if self._search(floor(), max_leaves, self._kernel.work + (self._budget - self._kernel.work) // 4):
+    def _node_by_node(self, bound: float, floor: Callable[[], float], max_leaves: int, work: int) -> float:
+        # A plain search finds good trees. If it cannot finish, searches above ever lower floors bring the bound down.
+        budget = self._kernel.work + work
+        if self._search(floor(), max_leaves, budget - work // 2):
             return -math.inf
-        top, drop = bound, max(self._problem.step, (bound - floor()) / 100)
-        while self._search(level := max(floor(), top - drop), max_leaves, self._budget):
+        top, drop = bound, max(self._incumbent.margin, (bound - floor()) / 100)
+        while self._search(level := max(floor(), top - drop), max_leaves, budget):
             if level <= floor():
                 return -math.inf
             bound, drop = level, 1.4 * drop

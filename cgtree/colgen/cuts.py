@@ -7,6 +7,15 @@ from cgtree._core.prices import coverage
 from cgtree.arrays import BitArray, BoolArray, ByteArray, FloatArray, IndexArray, IntArray
 from cgtree.colgen.paths import Paths, PathSpace
 
+# What the amounts of the paths that a row follows may add up to, in each mode.
+CUT_RANGES = {
+    "none": (-np.inf, np.inf),
+    "lb": (1.0, np.inf),
+    "ub": (-np.inf, 1.0),
+    "eq": (1.0, 1.0),
+    "all": (1.0, 1.0),
+    "extra": (1.0, 1.0),
+}
 VIOLATION = 1e-6
 _BLOCK = 2**22  # pairs of path and cut that are looked at in one go
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array
 
-from cgtree.arrays import BoolArray, FloatArray
+from cgtree.arrays import Array, BoolArray, FloatArray
 from cgtree.colgen.cuts import VIOLATION, CutPool
 from cgtree.colgen.duals import Duals
 from cgtree.colgen.limits import MAX_MASTER_ENTRIES
@@ -48,8 +48,7 @@ class Master:
     def add_tree(self, tree: Draft) -> None:
         paths = self._space.of_shape(*tree)
         self._add(paths)
-        keys = set(paths.keys())
-        self._path_stays.keep(np.array([key in keys for key in self._paths.keys()], bool))
+        self._path_stays.keep(self._paths.among(paths))
 
     def add_paths(self, paths: Paths) -> int:
         room = (MAX_MASTER_ENTRIES - self._model.n_entries()) // (len(self._cuts) + self._space.depth + 1)
@@ -90,13 +89,13 @@ class Master:
         return draft, self._space.worth(self._space.of_shape(*draft))
 
     def solve_integer(self, start: Draft | None, n_nodes: int, deadline: Deadline) -> Draft | None:
-        """The best tree that the solver makes of the paths, given an allowed one if any is known. It ends the master."""
-        x, problem = None, self._space.problem
+        """The best tree that the solver makes of the paths, from an allowed one if any. It ends the master."""
+        problem = self._space.problem
+        x: Array | None = None
         if start is not None:
             tree = self._space.of_shape(*start)
             self._add(tree)
-            keys = set(tree.keys())
-            x = np.append(self._rows.variables(tree), [key in keys for key in self._paths.keys()])
+            x = np.append(self._rows.variables(tree), self._paths.among(tree))
         self._model.delete(np.zeros(0, np.int64), np.arange(self._overdrafts.start, self._overdrafts.stop))
         x = self._model.solve_binary(x, self._scale * (0.99 * problem.step or problem.tolerance), n_nodes, deadline)
         if x is None:
@@ -105,8 +104,8 @@ class Master:
         return self._space.round(self._paths[used], np.ones(used.sum()))
 
     def _add(self, paths: Paths, most: int | None = None) -> int:
-        there = set(self._paths.keys())
-        new = {key: place for place, key in enumerate(paths.keys()) if key not in there}
+        there = set(self._paths.names())
+        new = {key: place for place, key in enumerate(paths.names()) if key not in there}
         paths = paths[list(new.values())[:most]]
         if len(paths):
             totals, crossed = self._space.totals(paths), self._pool.incidence(paths, self._cuts).tocoo()
@@ -116,7 +115,7 @@ class Master:
             matrix = coo_array((np.append(values, crossed.data), places), shape=shape).tocsc()
             self._model.add_columns(self._scale * self._space.values(paths, totals), matrix)
             self._paths = Paths.join([self._paths, paths], self._space.depth)
-            self._path_stays.enter(paths.keys())
+            self._path_stays.enter(paths.names())
         return len(paths)
 
     def _duals(self, vertex: Vertex) -> Duals:

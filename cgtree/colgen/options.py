@@ -1,50 +1,23 @@
 """The optimiser's settings, and its stages in order."""
 
-import math
-from contextlib import closing
 from dataclasses import replace
 
-import numpy as np
 from sklearn.base import BaseEstimator
 
-from cgtree.arrays import BoolArray
 from cgtree.candidates.proposal import Proposal
 from cgtree.checks import check_choice, check_flag, check_integer
-from cgtree.colgen import limits
-from cgtree.colgen.branch import branch
-from cgtree.colgen.cuts import CutPool, training_rows, violated_rows
-from cgtree.colgen.duals import Pricer
+from cgtree.colgen.branch import LONG, SHORT, branch, break_tie
+from cgtree.colgen.cuts import CUT_RANGES
 from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.instance import Instance
-from cgtree.colgen.loop import Rules, Solution, generate_columns
-from cgtree.colgen.master import Master
+from cgtree.colgen.master_stages import check_master_size, solve_master
 from cgtree.colgen.outcome import Outcome
-from cgtree.colgen.paths import Paths, PathSpace
+from cgtree.colgen.paths import PathSpace
 from cgtree.colgen.presolve import presolve
-from cgtree.colgen.pricing import RandomFirst, Smoothed, TablePricer
 from cgtree.colgen.relaxation import Relaxation
-from cgtree.colgen.subproblems import SubproblemPricer
-from cgtree.colgen.table import PathTable, table_cells
-from cgtree.colgen.unlabeled import unlabeled_rows
-from cgtree.limits import check_limit
+from cgtree.colgen.table import PathTable, table_fits
 from cgtree.problem import Problem
-from cgtree.runtime import Deadline, Run
-from cgtree.solvers.choice import open_model
-
-# What the amounts of the paths that a row follows may add up to, in each mode.
-_CUT_RANGES = {
-    "none": (-math.inf, math.inf),
-    "lb": (1.0, math.inf),
-    "ub": (-math.inf, 1.0),
-    "eq": (1.0, 1.0),
-    "all": (1.0, 1.0),
-    "extra": (1.0, 1.0),
-}
-_CUTS_PER_ROUND = 100
-_TIME_SHARE = 0.85  # of what is left, for column generation and then for the integer master
-# After a presolve the master has a bound to hand, and serves to find trees. Work is counted, not timed.
-_ITERATIONS_AFTER_PRESOLVE = 15
-_MIP_NODES = 50
+from cgtree.runtime import Run
 
 
 class ColumnGeneration(BaseEstimator):
@@ -88,116 +61,44 @@ class ColumnGeneration(BaseEstimator):
         """Refuse wrong parameters, before any work is done."""
         check_choice("pricing", self.pricing, ("enumerate", "merged", "per_class"))
         check_integer("random_paths", self.random_paths, 0)
-        check_choice("beta", self.beta, _CUT_RANGES)
+        check_choice("beta", self.beta, CUT_RANGES)
         check_integer("cut_interval", self.cut_interval, 1)
         for name in ("merge_rows", "presolve", "early_stop"):
             check_flag(name, getattr(self, name))
 
     def optimize(self, problem: Problem, proposal: Proposal, run: Run) -> Outcome:
         """Find the best tree over the proposal's sets that the time allows."""
-        stage = run.progress.stage
-        with stage("merge"):
+        with run.progress.stage("merge"):
             incumbent = Incumbent(problem, proposal, run.progress)
             if run.deadline.expired():
                 return incumbent.outcome(len(problem.data.kind))
             instance = Instance(problem, proposal.sets, self.merge_rows)
         if self.presolve and not problem.tied:
-            with stage("presolve"):
+            with run.progress.stage("presolve"):
                 presolve(instance, incumbent, run)
-                incumbent.record()
-            if self.early_stop or run.deadline.expired():
+            if self.early_stop:
                 return incumbent.outcome(instance.n_rows)
+        return self._close_gap(PathSpace(instance), proposal, incumbent, run)
 
-        space, relaxation = PathSpace(instance), None
-        self._check_size(space)
-        if (
-            self.pricing == "enumerate"
-            or (self.presolve and problem.tied)
-            or table_cells(space) <= limits.MAX_TABLE_CELLS
-        ):
+    def _close_gap(self, space: PathSpace, proposal: Proposal, incumbent: Incumbent, run: Run) -> Outcome:
+        stage, expired, relaxation = run.progress.stage, run.deadline.expired, None
+        presolves = self.presolve and space.problem.tied
+        check_master_size(self, space)
+        if self.pricing == "enumerate" or presolves or table_fits(space):
             with stage("paths"):
                 relaxation = Relaxation(PathTable(space, run), run)
-        if relaxation and self.presolve and problem.tied and not run.deadline.expired():
+        if relaxation and presolves and not expired():
             with stage("presolve"):
-                relaxation.tighten(incumbent)
-        outcome = incumbent.outcome(instance.n_rows)
-        if not (self.presolve and self.early_stop and incumbent.closed) and not run.deadline.expired():
-            outcome = self._solve_master(space, relaxation, proposal, incumbent, run)
-        if relaxation and not run.deadline.expired():
+                branch(relaxation, incumbent, SHORT, run)
+
+        outcome = incumbent.outcome(space.instance.n_rows)
+        if not (presolves and self.early_stop and incumbent.closed) and not expired():
+            outcome = solve_master(self, space, relaxation, proposal, incumbent, run)
+
+        if relaxation and not expired():
             with stage("branching"):
-                branch(relaxation, incumbent, run)
-            outcome = replace(outcome, solver=outcome.solver or relaxation.solver)
-        return replace(outcome, best=incumbent.best, bound=incumbent.proved, closed=incumbent.closed)
-
-    def _solve_master(
-        self, space: PathSpace, relaxation: Relaxation | None, proposal: Proposal, incumbent: Incumbent, run: Run
-    ) -> Outcome:
-        pool, problem, brief = CutPool(space), space.problem, self.presolve and self.early_stop
-        rules = Rules(
-            cut_interval=int(self.cut_interval),
-            early_stop=self.early_stop,
-            max_iterations=_ITERATIONS_AFTER_PRESOLVE if brief else math.inf,
-            # The master charges for a split's column even where all rows go one way.
-            bounds_all_trees=problem.max_features is None,
-        )
-
-        def separate(solution: Solution, deadline: Deadline) -> BoolArray:
-            paths, amounts = solution.paths, solution.amounts
-            found = violated_rows(space, paths, amounts, *_CUT_RANGES[self.beta], _CUTS_PER_ROUND)
-            return (
-                np.hstack((found, unlabeled_rows(space, paths, amounts, run, deadline)))
-                if self.beta == "extra"
-                else found
-            )
-
-        with closing(open_model(run.solver, run.workers)) as model:
-            with run.progress.stage("initial paths"):
-                master = Master(space, pool, model, _CUT_RANGES[self.beta])
-                master.add_tree(incumbent.best.draft)
-                if self.beta == "all":
-                    master.add_cuts(training_rows(space, np.arange(space.instance.n_patterns)), for_good=True)
-                drafts = [start.draft for start in proposal.starts] + [
-                    (shape, None) for shape in proposal.more_shapes()
-                ]
-                master.add_paths(
-                    Paths.join((space.of_shape(*d) for d in drafts if not run.deadline.expired()), space.depth)
-                )
-            with run.progress.stage("column generation"):
-                alive = relaxation.alive(incumbent) if relaxation and brief and self.pricing == "enumerate" else None
-                pricer = self._pricer(space, pool, relaxation, alive, run)
-                value = generate_columns(master, pricer, separate, incumbent, rules, run.deadline.share(_TIME_SHARE))
-            if not incumbent.closed and not run.deadline.expired():
-                with run.progress.stage("integer master"):
-                    start = incumbent.best.draft if incumbent.allowed else None
-                    if draft := master.solve_integer(start, _MIP_NODES, run.deadline.share(_TIME_SHARE)):
-                        incumbent.offer(draft)
-                    incumbent.record()
-        return replace(
-            incumbent.outcome(space.instance.n_rows),
-            lp_value=value if alive is None else None,
-            solver=model.name,
-            n_columns=master.n_columns,
-            n_cuts=len(pool),
-        )
-
-    def _pricer(
-        self, space: PathSpace, pool: CutPool, relaxation: Relaxation | None, alive: BoolArray | None, run: Run
-    ) -> Pricer:
-        exact: Pricer
-        if relaxation and self.pricing == "enumerate":
-            exact = Smoothed(TablePricer(relaxation.table, pool, alive), space, pool)
-        else:
-            exact = SubproblemPricer(space, pool, self.pricing == "merged", run)
-        return RandomFirst(exact, space, pool, int(self.random_paths), run.seed) if self.random_paths else exact
-
-    def _check_size(self, space: PathSpace) -> None:
-        instance = space.instance
-        n_rows = space.n_leaves * space.depth * instance.options.shape[1]
-        check_limit("consistency rows in the master", n_rows, limits.MAX_CONSISTENCY_ROWS, limits.FEWER_CANDIDATES)
-        if self.beta == "all":
-            advice, n_cells = (
-                'Use beta="ub", which adds only violated ones.',
-                instance.n_patterns * len(instance.splits),
-            )
-            check_limit("beta rows", instance.n_patterns, limits.MAX_BETA_ROWS, advice)
-            check_limit("pairs of beta row and split", n_cells, limits.MAX_BETA_CELLS, advice)
+                branch(relaxation, incumbent, LONG, run)
+                if incumbent.closed and incumbent.allowed:
+                    break_tie(relaxation, incumbent, run)
+        solver = outcome.solver or (relaxation.solver if relaxation else None)
+        return replace(outcome, best=incumbent.best, bound=incumbent.proved, closed=incumbent.closed, solver=solver)

@@ -41,8 +41,14 @@ class Paths:
     def choices(self) -> IntArray:
         return self.lines[:, 2:]
 
-    def keys(self) -> list[bytes]:
+    def names(self) -> list[bytes]:
+        """Something hashable for each path."""
         return [line.tobytes() for line in self.lines]
+
+    def among(self, others: "Paths") -> BoolArray:
+        """Which of these paths are also among the others."""
+        known = set(others.names())
+        return np.array([name in known for name in self.names()], bool)
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -31,6 +31,7 @@ def presolve(instance: Instance, incumbent: Incumbent, run: Run) -> None:
     if optimum is not None:
         incumbent.tighten(optimum.value)
         _adopt(instance, incumbent, optimum, run)
+    incumbent.record()
 
 
 def _solve(instance: Instance, run: Run) -> Optimum | None:

@@ -1,16 +1,19 @@
 """Pricing without a solver: by table, at random, and at smoothed duals."""
 
+from functools import reduce
+
 import numpy as np
 
 from cgtree._core.prices import CutPrices
-from cgtree.arrays import BoolArray, FloatArray
+from cgtree.arrays import BoolArray, FloatArray, IndexArray
 from cgtree.colgen.cuts import CutPool
 from cgtree.colgen.duals import Duals, Priced, Pricer
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.colgen.table import PathTable
-from cgtree.runtime import Deadline
+from cgtree.runtime import Deadline, Workers
 
 _PATHS_PER_ROUND = 600
+_SORTED = 10_000  # of the best paths to one leaf
 _DRAWS_AT_ONCE = 1024
 _STEP = 0.3
 
@@ -38,40 +41,49 @@ def reduced_costs(space: PathSpace, pool: CutPool, paths: Paths, duals: Duals) -
 
 
 class TablePricer:
-    """Exact pricing by enumeration."""
+    """Exact pricing by enumeration. `alive`, by [line, verdict], leaves out the paths that are in no better tree."""
 
-    def __init__(self, table: PathTable, pool: CutPool, alive: BoolArray | None = None) -> None:
-        """`alive`, by [line, verdict], leaves out the paths that are in no better tree."""
-        self._table, self._pool, self._alive = table, pool, alive
+    def __init__(self, table: PathTable, pool: CutPool, alive: BoolArray | None, workers: Workers) -> None:
+        self._table, self._pool, self._alive, self._workers = table, pool, alive, workers
         self._limit = np.zeros(0)
 
     def price(self, duals: Duals, deadline: Deadline) -> Priced:
+        return self._workers.call(lambda: self._price(duals, deadline), deadline)
+
+    def _price(self, duals: Duals, deadline: Deadline) -> Priced:
         table, space = self._table, self._table.space
         if not np.array_equal(duals.limit, self._limit):
             values = table.values(duals.limit)
             self._values = values if self._alive is None else np.where(self._alive, values, -np.inf)
-            self._limit, self._best = duals.limit, np.maximum.reduce(list(self._values.T))
+            self._limit, self._best = duals.limit, reduce(np.maximum, self._values.T).copy()
         cuts = np.flatnonzero(duals.cut)
-        prices, most = CutPrices(self._pool.bits(cuts), duals.cut[cuts]), max(2, _PATHS_PER_ROUND // len(space.ends))
+        prices = CutPrices(self._pool.bits(cuts), duals.cut[cuts])
         found, best = [], {}
         for node in space.ends:
             (fixed, by_split), lines = duals.at(space, node), table.lines(node)
             if node:
                 way = space.way_to(node)
-                costs = prices.reduced_costs(self._best[lines], *way, by_split, len(cuts), deadline.stop) - fixed
+                costs = prices.reduced_costs(self._best[lines], *way, by_split, len(cuts), deadline.stop)
             else:
-                costs = self._best[lines] - duals.cut.sum() - fixed
+                costs = self._best[lines] - duals.cut.sum()
             if deadline.expired():
                 return Priced(Paths.join([], space.depth))
-            best[node], places = float(costs.max()), np.flatnonzero(costs > threshold(space))
-            if len(places) > most:
-                # The very best paths are nearly alike. The best through each split serve the consistency rows better.
-                places = places[np.argsort(-costs[places], kind="stable")]
-                firsts = [np.unique(choice, return_index=True)[1] for choice in np.unravel_index(places, way[1])]
-                places = places[np.unique(np.concatenate(firsts))[:most]]
-            if len(places):
-                found.append(table.paths(node, places, self._values[lines][places].argmax(axis=1)))
+            best[node], places = float(costs.max()) - fixed, self._choose(node, costs, fixed + threshold(space))
+            found.append(table.paths(node, places, self._values[lines][places].argmax(axis=1)))
         return Priced(Paths.join(found, space.depth), duals.bound(space, best))
+
+    def _choose(self, node: int, costs: FloatArray, above: float) -> IndexArray:
+        space, places = self._table.space, np.flatnonzero(costs > above)
+        most = max(2, _PATHS_PER_ROUND // len(space.ends))
+        if len(places) <= most:
+            return places
+        # The very best paths are nearly alike. The best through each split serve the consistency rows better.
+        if len(places) > _SORTED:
+            places = np.sort(places[np.argpartition(-costs[places], _SORTED)[:_SORTED]])
+        places = places[np.argsort(-costs[places], kind="stable")]
+        choices = np.unravel_index(places, space.way_to(node)[1])
+        firsts = np.concatenate([np.unique(choice, return_index=True)[1] for choice in choices])
+        return places[np.unique(firsts)[:most]]
 
 
 class Smoothed:

@@ -45,7 +45,7 @@ class Relaxation:
         self._future = np.zeros((0, 0))
 
     def solve(self, points: list[FloatArray], max_leaves: int, banned: ByteArray) -> float:
-        """The least of the points' bounds on the allowed trees without the banned columns. Infinite after a time-out."""
+        """The least of the points' bounds on allowed trees without the banned columns. Infinite if time is up."""
         problem, run, stacked = self.space.problem, self._run, np.array(points)
         prices = np.stack([self.space.side_prices(point).T[self.table.named] for point in points], axis=-1)
         constants = stacked @ np.append(problem.side_limit + SLACK, max_leaves) + problem.penalty
@@ -74,7 +74,7 @@ class Relaxation:
         return draft, Paths(np.array(lines, np.int32))
 
     def tighten(self, incumbent: Incumbent) -> None:
-        """Find the point with the least bound, by generating whole trees for an LP that mixes them (Kelley's method)."""
+        """Find the point with the least bound, by generating trees for an LP that mixes them (Kelley's method)."""
         space, scales = self.space, Scales(self.space)
         tried: list[tuple[float, FloatArray]] = []
 

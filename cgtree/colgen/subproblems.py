@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
-from cgtree.arrays import BoolArray, FloatArray, IndexArray
+from cgtree.arrays import Array, BoolArray, FloatArray, IndexArray
 from cgtree.colgen.cuts import CutPool, training_rows
 from cgtree.colgen.duals import Duals, Priced
-from cgtree.colgen.limits import MAX_SUBPROBLEM_TERMS
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.colgen.pricing import improving
-from cgtree.limits import check_limit
 from cgtree.runtime import Deadline, Run
 from cgtree.solvers.cpsat import BooleanModel
 
@@ -25,9 +23,6 @@ class SubproblemPricer:
     def __init__(self, space: PathSpace, pool: CutPool, merged: bool, run: Run) -> None:
         self._space, self._pool, self._merged, self._run = space, pool, merged, run
         self._models: dict[int, _Subproblem] = {}
-        widest = max(int(space.way_to(node)[1].sum()) for node in space.ends)
-        advice = 'Use pricing="enumerate", or offer fewer candidate splits.'
-        check_limit("terms in a subproblem", widest * space.instance.n_patterns, MAX_SUBPROBLEM_TERMS, advice)
         self._room = _KEPT_TERMS
 
     def price(self, duals: Duals, deadline: Deadline) -> Priced:
@@ -132,7 +127,7 @@ class _Subproblem:
         self.n_terms += len(agrees) + 32 * len(self._by_level)
         return y
 
-    def _limit_size(self, counts: FloatArray) -> None:
+    def _limit_size(self, counts: Array) -> None:
         problem, model = self._space.problem, self._model
         model.any_of([~self._has_rows, *self._y.tolist()])
         for y in self._y.tolist():

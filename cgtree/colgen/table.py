@@ -11,8 +11,12 @@ from cgtree.limits import check_limit
 from cgtree.runtime import Run
 
 
-def table_cells(space: PathSpace) -> int:
-    """The size that the table would have."""
+def table_fits(space: PathSpace) -> bool:
+    """Whether the table would be within its limit."""
+    return _cells(space) <= MAX_TABLE_CELLS
+
+
+def _cells(space: PathSpace) -> int:
     return sum(space.instance.n_paths) * (space.problem.n_kinds + 1)
 
 
@@ -24,7 +28,7 @@ class PathTable:
     """
 
     def __init__(self, space: PathSpace, run: Run) -> None:
-        check_limit("cells in the table of paths", table_cells(space), MAX_TABLE_CELLS, FEWER_CANDIDATES)
+        check_limit("cells in the table of paths", _cells(space), MAX_TABLE_CELLS, FEWER_CANDIDATES)
         self.space, problem, instance = space, space.problem, space.instance
         self.starts = np.array([0, *accumulate(instance.n_paths)])
         self.named = np.unique(problem.side_label)
