@@ -116,6 +116,7 @@ class Run:
     progress: Progress
     seed: int  # below 2**31, as CP-SAT requires
     solver: str  # as the user asked: "auto", "gurobi" or "highs"
+    always_master: bool = False  # whether the master problem runs even where the presolve would do
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 from cgtree.candidates.describe import describe
 from cgtree.candidates.proposal import Proposal, Source
@@ -18,7 +19,7 @@ from cgtree.tree import Model
 def train(problem: Problem, source: Source, optimizer: ColumnGeneration, run: Run) -> tuple[Model, Result]:
     """Propose candidate splits, find the best tree over them, and tidy it."""
     run.progress.unit = problem.unit
-    proposal = source.propose(problem, run)
+    proposal = source.propose(problem, replace(run, always_master=not (optimizer.presolve and optimizer.early_stop)))
     outcome = optimizer.optimize(problem, proposal, run)
     if outcome.best.violation:
         raise InfeasibleError(_explain_failure(problem, outcome, run))

@@ -46,3 +46,17 @@ CG_INLINE uint64_t cg_pack_codes(const uint32_t *values, uint32_t low, uint32_t 
 }
 
 #endif
+
+#if CG_DISPATCH
+#include <immintrin.h>
+
+CG_TARGET("avx2") CG_INLINE uint64_t cg_pack_bytes_avx2(const uint8_t *values, uint8_t low, uint8_t span) {
+    const __m256i lows = _mm256_set1_epi8((char)low), spans = _mm256_set1_epi8((char)span);
+    uint64_t word = 0;
+    for (int i = 0; i < 64; i += 32) {
+        __m256i offset = _mm256_sub_epi8(_mm256_loadu_si256((const __m256i *)(values + i)), lows);
+        word |= (uint64_t)(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_min_epu8(offset, spans), offset)) << i;
+    }
+    return word;
+}
+#endif
