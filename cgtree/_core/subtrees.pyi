@@ -2,6 +2,7 @@ from cgtree._core.tally import Tally
 from cgtree.arrays import BitArray, ByteArray, FloatArray, IntArray
 
 class Subtrees:
+    depth: int
     def __init__(
         self,
         tally: Tally,

@@ -12,8 +12,12 @@ import numpy as np
 
 @cython.final
 cdef class Subtrees:
-    """A depth-first pass that stores no paths. One object serves one thread."""
+    """A depth-first pass that stores no paths. One object serves one thread.
 
+    `depth` may be lowered, to make leaves of all nodes at that level.
+    """
+
+    cdef public Py_ssize_t depth
     cdef Tally tally
     cdef const uint64_t[:, ::1] left
     cdef const int32_t[:, ::1] options
@@ -22,7 +26,7 @@ cdef class Subtrees:
     cdef const double[::1] mass, top_gain
     cdef const uint8_t[::1] stop
     cdef double min_rows, min_mass
-    cdef Py_ssize_t depth, max_leaves, n_kinds, first, last
+    cdef Py_ssize_t max_leaves, n_kinds, first, last
     cdef bint diagonal, same_sets
     # Work space, by level and side.
     cdef uint64_t[:, ::1] rows

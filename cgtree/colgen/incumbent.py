@@ -25,9 +25,6 @@ class Incumbent:
             self._keep(start)
         if not self.allowed or problem.penalty:
             self._keep(problem.judge({}))
-            for start in proposal.starts:
-                if start.violation == math.inf:
-                    self._keep(problem.judge(_cut_back(problem, start.draft.shape)))
         self.bound = math.inf
         self.tighten(min(proposal.bound, problem.ceiling))
 
@@ -79,6 +76,8 @@ class Incumbent:
         self._progress.record(self.value, self.proved, **details)
 
     def _keep(self, verdict: Verdict) -> bool:
+        if verdict.violation == math.inf:
+            verdict = self._problem.judge(_cut_back(self._problem, verdict.draft.shape))
         if verdict.beats(self.best, self._problem.tolerance):
             self.best = verdict
         return self.best is verdict

@@ -8,11 +8,13 @@ from cgtree._core.branches import branch_bits
 from cgtree._core.merge import patterns
 from cgtree._core.tally import Tally
 from cgtree.arrays import BitArray, FloatArray, IndexArray, IntArray
-from cgtree.colgen.limits import FEWER_CANDIDATES, MAX_BRANCH_BITS, paths_by_node
+from cgtree.colgen.limits import FEWER_CANDIDATES, branch_bits_limit, paths_by_node
 from cgtree.limits import check_limit
 from cgtree.problem import Problem
+from cgtree.runtime import Deadline
 from cgtree.splits import STOP, Split, pack
 
+_BITS_AT_ONCE = 2**27
 _BRIEF = 2_000_000  # words of bitsets
 
 
@@ -20,17 +22,18 @@ class Instance:
     """Rows that take the same branches wherever they can get to share a *pattern*, and merge if of one kind.
 
     Split 0 is STOP, which is in no set: it fills the lines of `options`, and pads paths that end early.
+    The bitsets are unfinished if the deadline has struck.
     """
 
-    def __init__(self, problem: Problem, sets: list[list[Split]], merge_rows: bool) -> None:
+    def __init__(self, problem: Problem, sets: list[list[Split]], merge_rows: bool, deadline: Deadline) -> None:
         self.problem, self.merged, data = problem, merge_rows, problem.data
         self.splits, self.options, self.sizes = _number(sets)
         self.n_paths = paths_by_node(self.sizes.tolist())
         n_rows = len(data.kind) if merge_rows else int(data.count.sum())
-        check_limit("pairs of split and row", len(self.splits) * n_rows, MAX_BRANCH_BITS, FEWER_CANDIDATES)
+        check_limit("pairs of split and row", len(self.splits) * n_rows, branch_bits_limit(n_rows), FEWER_CANDIDATES)
         self._packed = pack(self.splits)
         if merge_rows:
-            pattern, self._examples = patterns(branch_bits(data.codes, self._packed), self.options, self.sizes, n_rows)
+            pattern, self._examples = patterns(self._branches(None, deadline), self.options, self.sizes, n_rows)
             keys, row = _group(pattern * problem.n_kinds + data.kind, len(self._examples) * problem.n_kinds)
             self.pattern, self.kind = np.divmod(keys, problem.n_kinds)
             self.weight, self.count = _sum_by(row, data.weight), _sum_by(row, data.count)
@@ -39,7 +42,7 @@ class Instance:
             self.pattern, self.kind = np.arange(n_rows), data.kind[self._examples].astype(np.int64)
             self.weight, self.count = (data.weight / data.count)[self._examples], np.ones(n_rows)
         rows, self.everyone, self.tally = self._lay_out()
-        self.left = branch_bits(data.codes, self._packed, rows)
+        self.left = self._branches(rows, deadline)
 
     @property
     def n_rows(self) -> int:
@@ -49,10 +52,14 @@ class Instance:
     def n_patterns(self) -> int:
         return len(self._examples)
 
+    def work(self, depth: int) -> int:
+        """What a pass over all paths down to a level costs, in words of bitsets."""
+        return sum(self.n_paths[: 2 ** (depth + 1) - 1]) * (len(self.everyone) + 8 * self.problem.n_kinds)
+
     @property
     def is_small(self) -> bool:
         """Whether a pass over all paths takes only a few milliseconds."""
-        return sum(self.n_paths) * (len(self.everyone) + 8 * self.problem.n_kinds) < _BRIEF
+        return self.work(self.problem.depth) < _BRIEF
 
     @cached_property
     def features(self) -> IntArray:
@@ -63,6 +70,16 @@ class Instance:
     def pattern_left(self) -> BitArray:
         """Like `left`, with one bit for each pattern, in order."""
         return branch_bits(self.problem.data.codes, self._packed, self._examples)
+
+    def _branches(self, rows: IndexArray | None, deadline: Deadline) -> BitArray:
+        codes = self.problem.data.codes
+        n_rows = codes.shape[1] if rows is None else len(rows)
+        left, step = np.zeros((len(self.splits), -(-n_rows // 64)), np.uint64), 1 + _BITS_AT_ONCE // n_rows
+        for first in range(0, len(left), step):
+            if first and deadline.expired():
+                break
+            left[first : first + step] = branch_bits(codes, self._packed[first : first + step], rows)
+        return left
 
     def _lay_out(self) -> tuple[IndexArray, BitArray, Tally]:
         # Puts the rows in runs of whole words, one kind to a run. Returns the data's row at each bit, or -1.

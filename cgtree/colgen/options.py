@@ -72,7 +72,7 @@ class ColumnGeneration(BaseEstimator):
             incumbent = Incumbent(problem, proposal, run.progress)
             if run.deadline.expired():
                 return incumbent.outcome(len(problem.data.kind))
-            instance = Instance(problem, proposal.sets, self.merge_rows)
+            instance = Instance(problem, proposal.sets, self.merge_rows, run.deadline)
         if self.presolve and not problem.tied:
             with run.progress.stage("presolve"):
                 presolve(instance, incumbent, run)

@@ -12,7 +12,9 @@ from cgtree.colgen.instance import Instance
 from cgtree.colgen.limits import FEWER_CANDIDATES, MAX_PATHS
 from cgtree.limits import check_limit
 from cgtree.runtime import Run
-from cgtree.splits import Draft, Shape
+from cgtree.splits import Draft, Shape, level_of
+
+_LONG = 10**9  # work that takes a good part of a second
 
 
 class Optimum(NamedTuple):
@@ -27,6 +29,9 @@ class Optimum(NamedTuple):
 def presolve(instance: Instance, incumbent: Incumbent, run: Run) -> None:
     """Close the gap, unless the time runs out."""
     check_limit("paths over the candidates", sum(instance.n_paths), MAX_PATHS, FEWER_CANDIDATES)
+    if instance.work(instance.problem.depth) > _LONG:
+        incumbent.offer(Draft(run.workers.call(lambda: _look_ahead(instance, run), run.deadline), {}))
+        incumbent.record()
     optimum = _solve(instance, run)
     if optimum is not None:
         incumbent.tighten(optimum.value)
@@ -76,6 +81,25 @@ def _adopt(instance: Instance, incumbent: Incumbent, optimum: Optimum, run: Run)
         lambda rows: grow(0, rows, *optimum[1:]), [instance.everyone], run.deadline, brief=instance.is_small
     )
     incumbent.offer(Draft(shape, {}))
+
+
+def _look_ahead(instance: Instance, run: Run) -> Shape:
+    # A good tree to fall back on if the time runs out: each node gets the split that is best over a few levels.
+    problem, kernel = instance.problem, _kernel(instance, run)
+    horizon = max(1, sum(instance.work(levels) < _LONG / 20 for levels in range(1, problem.depth)))
+    shape: Shape = {}
+    todo = [(0, instance.everyone)]
+    while todo and not run.deadline.struck:
+        node, rows = todo.pop(0)
+        kernel.depth = min(problem.depth, level_of(node) + horizon)
+        gains, choices, _ = kernel.solve(node, rows, 0, instance.sizes[node])
+        choice = choices[np.argmax(gains - problem.penalty * np.arange(len(gains)))]
+        if choice >= 0:
+            split = instance.options[node, choice]
+            shape[node], left = instance.splits[split], instance.left[split]
+            if 2 * node + 1 < len(instance.sizes):
+                todo += [(2 * node + 1, rows & left), (2 * node + 2, rows & ~left)]
+    return shape
 
 
 def _kernel(instance: Instance, run: Run) -> Subtrees:
