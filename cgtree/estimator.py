@@ -141,7 +141,11 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, BaseEstimator):
             with run.progress.stage("encode"):
                 problem = state_problem(vars(self), X, y, sample_weight, sensitive_features, run)
             model, result = train(problem, source, optimizer, run)
-        validate_data(self, X, skip_check_array=True)
+        self.n_features_in_, names = len(model.columns), problem.data.table.given_names
+        if names:
+            self.feature_names_in_ = np.array(names, object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         self.tree_, self.columns_, self.classes_ = model
         self.result_ = result
         return self
@@ -161,9 +165,13 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, BaseEstimator):
 
     def apply(self, X: Any) -> IndexArray:
         """The leaf of each row, as its place in the arrays of `tree_`."""
-        check_is_fitted(self)
+        # scikit-learn's checks take longer than a small prediction, so they run only to word a complaint.
+        if not hasattr(self, "tree_"):
+            check_is_fitted(self)
         table = Table(X)
-        validate_data(self, X, reset=False, skip_check_array=True)
+        names = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
+        if table.given_names != names or table.n_columns != self.n_features_in_:
+            validate_data(self, table.header(), reset=False, skip_check_array=True)
         return prediction.leaves(Model(self.tree_, self.columns_, self.classes_), table)
 
     def predict(self, X: Any) -> Array:

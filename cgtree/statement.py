@@ -9,7 +9,7 @@ import numpy as np
 
 from cgtree.checks import check_integer, check_number
 from cgtree.constraints import Constraint, Fairness, MaxFeatures, Population
-from cgtree.data.encode import check_size, encode
+from cgtree.data.encode import encode
 from cgtree.data.table import Table
 from cgtree.data.targets import read_class_weights, read_gains, read_groups, read_labels, read_weights
 from cgtree.limits import MAX_DEPTH, MAX_KINDS, check_limit
@@ -29,8 +29,7 @@ def state_problem(
     penalty_share = check_number("leaf_penalty", params["leaf_penalty"], 0)
     constraints = _read_constraints(params["constraints"])
 
-    table = Table(X)
-    check_size(table)
+    table = Table(X, limited=True)
     classes, labels = read_labels(y, table.n_rows)
     weights = read_weights(sample_weight, table.n_rows)
     min_rows = _read_min_rows(params["min_samples_leaf"], int(np.count_nonzero(weights)))

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,38 +24,18 @@ class _Branch:
     nearest: tuple[int, int] | None = None  # the rows on either side of a threshold
 
 
-def tidy(problem: Problem, draft: Draft, thresholds: dict[tuple[int, Split], float]) -> tuple[Tree, float]:
-    """The tree and its value. Its thresholds lie midway between the values at their node, unless given."""
+def tidy(
+    problem: Problem,
+    draft: Draft,
+    thresholds: Mapping[tuple[int, Split], float],
+    sided: Container[tuple[int, Split]] = (),
+) -> tuple[Tree, float]:
+    """The tree and its value.
 
-    def leaf(totals: FloatArray, label: int) -> _Branch:
-        return _Branch(totals, label, float(totals[:-1] @ problem.gain[:, label]) - problem.penalty)
-
-    def grow(node: int, rows: IndexArray) -> _Branch:
-        if node not in draft.shape:
-            return leaf(problem.totals(rows), draft.labels[node])
-        split = draft.shape[node]
-        codes = problem.data.codes[split.feature].take(rows)
-        left = split.goes_left(codes)
-        if left.all() or not left.any():
-            return grow(2 * node + (1 if left[0] else 2), rows)
-        parts = rows.compress(left), rows.compress(~left)
-        one, other = grow(2 * node + 1, parts[0]), grow(2 * node + 2, parts[1])
-        totals = one.totals + other.totals
-        if not one.sides and not other.sides and one.label == other.label:
-            return leaf(totals, one.label)
-        whole = leaf(totals, problem.best_label(totals))
-        if not len(problem.side) and whole.value >= one.value + other.value:
-            return whole
-        branch = _Branch(totals, whole.label, one.value + other.value, (one, other))
-        left_heavier = bool(one.totals[:-1] @ problem.mass > other.totals[:-1] @ problem.mass)
-        sides = codes.compress(left), codes.compress(~left)
-        if split.members is None:
-            _test_threshold(branch, split, parts, sides, left_heavier, thresholds.get((node, split)))
-        else:
-            _test_categories(branch, split, len(problem.data.columns[split.feature].categories), sides, left_heavier)
-        return branch
-
-    root = grow(0, np.arange(len(problem.data.kind)))
+    A threshold lies midway between the values at its node, unless `thresholds` has it. Where no training row at a node
+    is missing, missing values take the heavier side, unless the split is in `sided`: then its own side holds.
+    """
+    root = _Tidier(problem, draft, thresholds, sided).grow(0, np.arange(len(problem.data.kind)))
     branches = _in_preorder(root)
     _place_thresholds(problem, branches)
     place = {id(branch): index for index, branch in enumerate(branches)}
@@ -63,6 +44,46 @@ def tidy(problem: Problem, draft: Draft, thresholds: dict[tuple[int, Split], flo
         for b in branches
     ]
     return Tree.from_nodes(nodes), root.value + problem.penalty
+
+
+@dataclass(frozen=True)
+class _Tidier:
+    problem: Problem
+    draft: Draft
+    thresholds: Mapping[tuple[int, Split], float]
+    sided: Container[tuple[int, Split]]
+
+    def leaf(self, totals: FloatArray, label: int) -> _Branch:
+        return _Branch(totals, label, float(totals[:-1] @ self.problem.gain[:, label]) - self.problem.penalty)
+
+    def grow(self, node: int, rows: IndexArray) -> _Branch:
+        problem, split = self.problem, self.draft.shape.get(node)
+        if split is None:
+            return self.leaf(problem.totals(rows), self.draft.labels[node])
+        codes = problem.data.codes[split.feature].take(rows)
+        left = split.goes_left(codes)
+        if np.count_nonzero(left) in (0, len(rows)):
+            return self.grow(2 * node + (1 if left[0] else 2), rows)
+        parts = rows.compress(left), rows.compress(~left)
+        one, other = self.grow(2 * node + 1, parts[0]), self.grow(2 * node + 2, parts[1])
+        totals = one.totals + other.totals
+        if not one.sides and not other.sides and one.label == other.label:
+            return self.leaf(totals, one.label)
+        whole = self.leaf(totals, problem.best_label(totals))
+        if not len(problem.side) and whole.value >= one.value + other.value:
+            return whole
+
+        branch = _Branch(totals, whole.label, one.value + other.value, (one, other))
+        left_heavier = bool(one.totals[:-1] @ problem.mass > other.totals[:-1] @ problem.mass)
+        missing_left = bool(split.goes_left(np.zeros(1, np.uint32))[0]) if (node, split) in self.sided else None
+        sides = codes.compress(left), codes.compress(~left)
+        if split.members is None:
+            default_left = left_heavier if missing_left is None else missing_left
+            _test_threshold(branch, split, parts, sides, default_left, self.thresholds.get((node, split)))
+        else:
+            n_named = len(problem.data.columns[split.feature].categories)
+            _test_categories(branch, split, n_named, sides, left_heavier, missing_left)
+        return branch
 
 
 def _in_preorder(branch: _Branch) -> list[_Branch]:
@@ -74,11 +95,11 @@ def _test_threshold(
     split: Split,
     parts: tuple[IndexArray, IndexArray],
     sides: tuple[CodeArray, CodeArray],
-    left_heavier: bool,
+    default_left: bool,
     given: float | None,
 ) -> None:
     saw_missing = not sides[0 if split.low == 0 else 1].all()
-    missing_left = split.low == 0 if saw_missing else left_heavier or (given is not None and split.low == 0)
+    missing_left = split.low == 0 if saw_missing else default_left or (given is not None and split.low == 0)
     branch.condition = Condition(split.feature, missing_left, given, saw_missing=saw_missing)
     if sides[0].any() and sides[1].any():
         # Less one, the code of a missing value wraps round to the largest.
@@ -92,17 +113,23 @@ def _test_threshold(
 
 
 def _test_categories(
-    branch: _Branch, split: Split, n_named: int, sides: tuple[CodeArray, CodeArray], left_heavier: bool
+    branch: _Branch,
+    split: Split,
+    n_named: int,
+    sides: tuple[CodeArray, CodeArray],
+    left_heavier: bool,
+    asked_left: bool | None,
 ) -> None:
     # Categories that are not listed go right. So the right is the side with the pooled ones, or else the heavier.
     seen = [set(np.flatnonzero(np.bincount(codes)).tolist()) for codes in sides]
     claims = [(n_named + 1 in codes, codes != {0}) for codes in seen]
     swap = claims[0] > claims[1] if claims[0] != claims[1] else left_heavier
+    default_left = left_heavier if asked_left is None else asked_left
     if swap:
-        branch.sides, seen, left_heavier = branch.sides[::-1], seen[::-1], not left_heavier
+        branch.sides, seen, default_left = branch.sides[::-1], seen[::-1], not default_left
     saw_missing = 0 in seen[0] | seen[1]
     listed = tuple(sorted(code - 1 for code in seen[0] - {0}))
-    missing_left = 0 in seen[0] if saw_missing else left_heavier
+    missing_left = 0 in seen[0] if saw_missing else default_left
     branch.condition = Condition(split.feature, missing_left, categories=listed, saw_missing=saw_missing)
 
 

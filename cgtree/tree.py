@@ -129,7 +129,10 @@ class Tree:
 
     def probabilities(self) -> FloatArray:
         """Each node's class shares. Where its label is not the majority, they move towards it until it just leads."""
-        shares = self.value / self.value.sum(axis=1, keepdims=True)
+        # A node whose rows all have class weight zero is sure of its label.
+        shares, mass = self.value.copy(), self.value.sum(axis=1)
+        shares[mass == 0, self.label[mass == 0]] = 1
+        shares /= shares.sum(axis=1, keepdims=True)
         for node in np.flatnonzero(shares.argmax(axis=1) != self.label):
             lead = shares[node].max() - shares[node, self.label[node]] + 1e-9
             shares[node, self.label[node]] += lead
@@ -138,8 +141,9 @@ class Tree:
 
     def importances(self, n_features: int) -> FloatArray:
         """Each column's share of the decrease in Gini impurity."""
-        value = self.value / self.value[0].sum()
-        purity = (value**2).sum(axis=1) / value.sum(axis=1)
+        value = self.value / (self.value[0].sum() or 1)
+        mass = value.sum(axis=1)
+        purity = (value**2).sum(axis=1) / np.where(mass > 0, mass, 1)
         inner = np.flatnonzero(self.feature != LEAF)
         decrease = purity[self.children_left[inner]] + purity[self.children_right[inner]] - purity[inner]
         totals = np.bincount(self.feature[inner], np.maximum(decrease, 0), n_features).astype(np.float64)

@@ -1,7 +1,9 @@
 """Replaces values by their ranks, and equal rows by one row with their summed weight."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,19 @@ from cgtree._core.merge import row_digests
 from cgtree.arrays import Array, BoolArray, CodeArray, FloatArray, IndexArray, IntArray
 from cgtree.data.table import Table
 from cgtree.data.values import Values, read_values
-from cgtree.limits import MAX_CATEGORIES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
-from cgtree.runtime import Run
+from cgtree.limits import MAX_CATEGORIES
+from cgtree.runtime import Deadline, Run
 from cgtree.tree import WHOLE_KINDS, Column
 
 # A column with more categories than this keeps only the common ones. The others would let a split pick out rows
 # one by one, which fits the training labels and nothing else.
 _FEW_CATEGORIES = 64
 _COMMON_ROWS, _COMMON_SHARE = 10, 0.001
+_TIME_SHARE = 0.6  # of the time limit: a tree on some columns is worth more than no tree on all
+_BRIEF_CELLS = 50_000
+_LONG_COLUMN = 2_000  # rows, from which sorting packed keys beats argsort
+
+Spread = Callable[[Callable[[int], Any], Iterable[int]], list[Any]]  # `map`, on the fit's threads
 
 
 @dataclass(frozen=True)
@@ -64,39 +71,35 @@ def midpoint(below: float, above: float) -> float:
     return middle if middle < above else below
 
 
-def check_size(table: Table) -> None:
-    """Refuse a table that is too large, before anything is allocated for it."""
-    check_limit("rows", table.n_rows, MAX_ROWS, "Fit on a sample.")
-    check_limit("columns", table.n_columns, MAX_COLUMNS, "Select columns first.")
-    check_limit("cells", table.n_rows * table.n_columns, MAX_CELLS, "Fit on fewer rows or columns.")
-
-
 def encode(table: Table, declared: set[int], kind: IndexArray, weight: FloatArray, run: Run) -> Dataset:
     """Encode the rows that have weight. Columns that there is no time for count as constant."""
     kept = np.flatnonzero(weight)
     rows = slice(None) if len(kept) == table.n_rows else kept
     codes = np.empty((table.n_columns, len(kept)), np.uint32)
-    names, brief = table.names, codes.size < 50_000
+    names, deadline = table.names, run.deadline.share(_TIME_SHARE)
+    spread = partial(run.workers.map, deadline=Deadline(), brief=codes.size < _BRIEF_CELLS)
 
     def encode_column(feature: int) -> tuple[Column, int, bool]:
         name = names[feature]
-        if run.deadline.expired():
-            codes[feature] = 1
+        if deadline.expired():
             return Column(name, "unread"), 1, False
-        values = table.read(feature, name, feature in declared)
-        missing = None if values.missing is None else values.missing[rows]
-        values = values._replace(data=values.data[rows], missing=missing)
+        values = table.read(feature, name, feature in declared).take(rows)
         if values.kind == "category":
             return _number_categories(name, values, codes[feature])
         return Column(name, values.kind, time_zone=values.time_zone), _rank(values, codes[feature]), True
 
-    encoded = run.workers.map(encode_column, range(table.n_columns), run.deadline, brief=brief)
-    columns, n_levels, lossless = zip(*encoded, strict=True)
+    columns, n_levels, lossless = zip(*_in_batches(spread, encode_column, *codes.shape), strict=True)
+    unread = np.array([column.kind == "unread" for column in columns])
+    n_read = int(np.argmax(unread)) if unread.any() else len(columns)
+    if n_read < len(columns):
+        # Threads may have skipped a column and read a later one. Only a prefix is kept, so the rest costs nothing.
+        columns = (*columns[:n_read], *(Column(name, "unread") for name in names[n_read:]))
+        n_levels = (*n_levels[:n_read], *[1] * (len(names) - n_read))
     kinds = kind[rows].astype(np.int32)
-    order, repeats = _order_rows(codes, kinds)
+    order, repeats = _order_rows(codes[:n_read], kinds, spread)
     firsts = np.flatnonzero(~repeats | (np.diff(kinds[order], prepend=-1) != 0))
     chosen = order[firsts]
-    codes = _take_in_place(codes, chosen)
+    codes = _take_in_place(codes, n_read, chosen, spread)
     return Dataset(
         columns=columns,
         codes=codes,
@@ -113,18 +116,51 @@ def encode(table: Table, declared: set[int], kind: IndexArray, weight: FloatArra
     )
 
 
+def _in_batches(spread: Spread, task: Callable[[int], Any], n_columns: int, n_rows: int) -> list[Any]:
+    # Handing a thread one short column costs more than the work on it.
+    size = -(-_BRIEF_CELLS // max(n_rows, 100))
+    batches = spread(
+        lambda first: list(map(task, range(first, min(first + size, n_columns)))), range(0, n_columns, size)
+    )
+    return [answer for batch in batches for answer in batch]
+
+
 def _rank(values: Values, codes: CodeArray) -> int:
     present = None if values.missing is None else np.flatnonzero(~values.missing)
     data = values.data if present is None else values.data[present]
-    codes[:] = 0
+    if present is not None:
+        codes[:] = 0
     if len(data) == 0:
         return 0
-    order = np.argsort(data)
-    ordered = data[order]
+    order, ordered = _sort(data)
     ranks = np.ones(len(data), np.uint32)
     np.not_equal(ordered[1:], ordered[:-1], out=ranks[1:], casting="unsafe")
     codes[order if present is None else present[order]] = np.cumsum(ranks, out=ranks)
     return int(ranks[-1])
+
+
+def _sort(data: Array) -> tuple[IndexArray, Array]:
+    if len(data) < _LONG_COLUMN:
+        order = np.argsort(data)
+        return order, data[order]
+    # Sorting plain integers is several times faster than argsort, so each row's number replaces the last bits of its
+    # value. As integers, negative floats come in reverse. Values that differ only in those bits are put right after.
+    row_bits = (1 << len(data).bit_length()) - 1
+    order = data.astype(np.float64).view(np.int64)
+    order &= ~row_bits
+    order |= np.arange(len(data), dtype=np.int32)
+    order.sort()
+    negative = order[: np.searchsorted(order, 0)]
+    negative[:] = negative[::-1]
+    order &= row_bits
+    ordered = data.take(order)
+    descents = np.count_nonzero(ordered[1:] < ordered[:-1])
+    if descents == 0:
+        return order, ordered
+    again = np.argsort(ordered, kind="stable" if descents < len(data) // 64 else None)
+    moved = np.flatnonzero(again != np.arange(len(data), dtype=np.int32))
+    order[moved], ordered[moved] = order[again[moved]], ordered[again[moved]]
+    return order, ordered
 
 
 def _number_categories(name: str, values: Values, codes: CodeArray) -> tuple[Column, int, bool]:
@@ -146,7 +182,7 @@ def _number_categories(name: str, values: Values, codes: CodeArray) -> tuple[Col
     return column, len(named) + int(len(named) < n_seen), bool(len(named) == n_seen)
 
 
-def _order_rows(codes: CodeArray, kinds: IntArray) -> tuple[IndexArray, BoolArray]:
+def _order_rows(codes: CodeArray, kinds: IntArray, spread: Spread) -> tuple[IndexArray, BoolArray]:
     # Sorts by a hash of the codes, then by kind. Equal hashes only suggest equal rows, so those are compared.
     kind_bits = np.uint64(int(kinds.max()).bit_length())
     digests = row_digests(codes) >> kind_bits
@@ -154,15 +190,24 @@ def _order_rows(codes: CodeArray, kinds: IntArray) -> tuple[IndexArray, BoolArra
     digests = digests[order]
     suspects = np.flatnonzero(digests[1:] == digests[:-1])
     before, after, same = order[suspects], order[suspects + 1], np.ones(len(suspects), bool)
-    for column in codes if len(suspects) else ():
-        same &= column[before] == column[after]
+
+    def compare(feature: int) -> None:
+        same[codes[feature].take(before) != codes[feature].take(after)] = False
+
+    if len(suspects):
+        _in_batches(spread, compare, len(codes), len(suspects))
     repeats = np.zeros(len(order), bool)
     repeats[suspects[same] + 1] = True
     return order, repeats
 
 
-def _take_in_place(codes: CodeArray, rows: IndexArray) -> CodeArray:
+def _take_in_place(codes: CodeArray, n_read: int, rows: IndexArray, spread: Spread) -> CodeArray:
+    def reorder(feature: int) -> None:
+        codes[feature, : len(rows)] = codes[feature].take(rows)
+
+    _in_batches(spread, reorder, n_read, len(rows))
     taken = codes.reshape(-1)[: len(codes) * len(rows)].reshape(len(codes), len(rows))
-    for target, column in zip(taken, codes, strict=True):
-        target[:] = column.take(rows)
+    for feature in range(1, n_read) if taken.size < codes.size else ():
+        taken[feature] = codes[feature, : len(rows)]
+    taken[n_read:] = 1
     return taken

@@ -1,71 +1,84 @@
 """Gives frames, arrays, lists and sparse matrices one face: named columns, read one at a time."""
 
-from collections import Counter
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
 from cgtree.arrays import Array
-from cgtree.data.values import Values, read_values
+from cgtree.data.frames import as_frame
+from cgtree.data.values import Values, exact_floats, fits_floats, read_values
+from cgtree.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+
+_SHORT_FRAME = 2**17  # rows, up to which copying a frame whole is quicker than visiting its columns
 
 
 class Table:
-    """The user's X. Nothing is copied until a column is read."""
+    """The user's X. Arrays and frames are not copied until a column is read."""
 
-    def __init__(self, X: Any) -> None:
+    def __init__(self, X: Any, *, limited: bool = False) -> None:
+        """If `limited`, a table that is too large to fit on is refused before anything is allocated for it."""
+        self._sparse = X if sparse.issparse(X) else None
+        self._frame = None if self._sparse is not None or isinstance(X, np.ndarray | list | tuple) else as_frame(X)
         self.matrix: Array | None = None
-        self._sparse: Any = None
-        self._frame = None if isinstance(X, np.ndarray | list) else _as_frame(X)
-        if self._frame is not None:
-            shape = self._frame.shape
-        elif sparse.issparse(X):
-            shape, self._sparse = X.shape, X
-        else:
-            self.matrix = _as_matrix(X)
-            shape = self.matrix.shape
-        _check_shape(shape)
+        if self._frame is None and self._sparse is None:
+            self.matrix = _as_matrix(X, limited)
+        shape = next(form for form in (self.matrix, self._frame, self._sparse) if form is not None).shape
+        _check_shape(shape, limited)
         self.n_rows, self.n_columns = shape
+        self.given_names = self._frame.names if self._frame else None
 
     @property
     def names(self) -> list[str]:
         """The frame's own names if they are text, and otherwise x0, x1, ..."""
-        if self._frame is not None and all(isinstance(name, str) for name in self._frame.columns):
-            return [str(name) for name in self._frame.columns]
-        return [f"x{index}" for index in range(self.n_columns)]
+        return self.given_names or [f"x{index}" for index in range(self.n_columns)]
 
-    @property
-    def is_frame(self) -> bool:
-        return self._frame is not None
+    def header(self) -> Any:
+        """A table with these columns and no rows, in a form that every version of scikit-learn takes names from."""
+        if self.given_names is None:
+            return np.empty((0, self.n_columns))
+        import pandas as pd
 
-    @property
-    def all_finite(self) -> bool:
-        """True if one quick pass shows that no cell is infinite; False says nothing."""
-        cells = self.matrix if self._sparse is None else self._sparse.tocsc().data
-        if cells is None or cells.dtype.kind not in "fiub":
-            return False
-        with np.errstate(over="ignore", invalid="ignore"):
-            return cells.dtype.kind != "f" or bool(np.isfinite(cells.sum())) or not np.isinf(cells).any()
+        return pd.DataFrame(columns=self.given_names)
+
+    def numbers(self, wanted: list[int]) -> Array | None:
+        """An array of all columns or of the `wanted` ones, if the table holds only numbers and that is quick."""
+        if self._sparse is not None:
+            cells = self._sparse if self._sparse.format in ("csr", "csc") else self._by_column
+            plain = cells.dtype.kind in "fiub" and not np.isinf(cells.data).any()
+            return cells[:, wanted].toarray() if plain else None
+        if self._frame is not None:
+            matrix = self._frame.to_matrix() if self.n_rows <= _SHORT_FRAME else None
+            return matrix if matrix is not None and matrix.dtype.kind in "fiub" and fits_floats(matrix) else None
+        assert self.matrix is not None
+        if self.matrix.dtype.kind == "O":
+            floats = exact_floats(self.matrix.ravel().tolist())
+            return None if floats is None else floats.reshape(self.matrix.shape)
+        return self.matrix if self.matrix.dtype.kind in "fiub" else None
 
     def read(self, index: int, name: str, as_category: bool) -> Values:
         """One column."""
         if self._frame is not None:
-            return _read_series(name, self._frame[:, index], as_category)
+            return self._frame.read(index, name, as_category)
         if self.matrix is not None:
             return read_values(name, self.matrix[:, index], as_category)
-        if self._sparse.format != "csc":
-            self._sparse = sparse.csc_array(self._sparse)
-        return read_values(name, self._sparse[:, [index]].toarray().ravel(), as_category)
+        columns = self._by_column
+        cells, stored = np.zeros(self.n_rows, columns.dtype), slice(*columns.indptr[index : index + 2])
+        np.add.at(cells, columns.indices[stored], columns.data[stored])  # a cell may be stored in several parts
+        return read_values(name, cells, as_category)
+
+    @cached_property
+    def _by_column(self) -> Any:
+        return sparse.csc_array(self._sparse)
 
     def declared_categorical(self, categorical_features: Any) -> set[int]:
         """The columns that are categories by their type or by the user's word. Text needs neither."""
         if isinstance(categorical_features, str) and categorical_features == "from_dtype":
-            types = [] if self._frame is None else self._frame.schema.dtypes()
-            return {index for index, dtype in enumerate(types) if dtype in (nw.Categorical, nw.Enum)}
+            return self._frame.categorical() if self._frame else set()
         if categorical_features is None:
             return set()
         if isinstance(categorical_features, str) or not np.iterable(categorical_features):
@@ -92,51 +105,38 @@ def find_column(key: Any, names: Sequence[str], asked_by: str) -> int:
     raise ValueError(f"{asked_by} refers to column {key!r}, which is not in X. {hint}")
 
 
-def _as_frame(X: Any) -> Any:
-    native = X.to_native() if isinstance(X, nw.DataFrame) else X
-    names = list(getattr(native, "column_names", getattr(native, "columns", [])))
-    repeated = [name for name, count in Counter(names).items() if count > 1]
-    if repeated:
-        raise ValueError(f"X has duplicate column names: {', '.join(map(repr, repeated))}. Rename or drop them.")
-    if len({isinstance(name, str) for name in names}) > 1:
-        odd = next(name for name in names if not isinstance(name, str))
-        raise TypeError(f"X's column names mix text with other types, such as {odd!r}. Make them all text.")
-    frame = nw.from_native(native, eager_only=True, pass_through=True)
-    return frame if isinstance(frame, nw.DataFrame) else None
-
-
-def _as_matrix(X: Any) -> Array:
-    if isinstance(X, np.ma.MaskedArray):
+def _as_matrix(X: Any, limited: bool) -> Array:
+    if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
+        _check_shape(X.shape, limited)
         return np.where(np.ma.getmaskarray(X), np.array(None), X.data.astype(object))
     if not isinstance(X, list | tuple):
-        return np.asarray(X)
+        matrix = np.asarray(X)
+        if matrix.ndim == 0 and matrix.dtype.kind in "OU":
+            raise ValueError(
+                f"X must be a 2D table: a data frame, an array, a sparse matrix or a list of rows, not {X!r:.60}."
+            )
+        return matrix
     lengths = {len(row) for row in X if isinstance(row, list | tuple | np.ndarray)}
     if len(lengths) > 1:
         raise ValueError(f"X's rows differ in length: some have {min(lengths)} cells and some {max(lengths)}.")
+    if lengths:
+        _check_shape((len(X), *lengths), limited)
     # Left to itself, NumPy would turn the numbers beside text into text, and round large integers beside floats.
     return np.array(X, dtype=object)
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
+def _check_shape(shape: tuple[int, ...], limited: bool) -> None:
     if len(shape) != 2:
         raise ValueError(
             f"X must be a 2D table of rows and columns, but has shape {shape}. Reshape your data with "
             "X.reshape(-1, 1) if it is one column, or X.reshape(1, -1) if it is one row."
         )
-    for size, what in zip(shape, ("sample", "feature"), strict=True):
-        if size == 0:
-            raise ValueError(f"X has 0 {what}(s) (shape={shape}) while a minimum of 1 is required.")
-
-
-def _read_series(name: str, series: Any, as_category: bool) -> Values:
-    dtype = series.dtype
-    if dtype in (nw.Int128, nw.UInt128, nw.Decimal) or dtype.is_nested():
-        return read_values(name, np.fromiter(series.to_list(), object, len(series)), as_category)
-    if (dtype.is_integer() or dtype == nw.Boolean) and series.null_count():
-        # A plain conversion would go through floats, and round large integers.
-        filled = series.fill_null(False if dtype == nw.Boolean else 0).to_numpy()
-        return read_values(name, filled, as_category, series.is_null().to_numpy())
-    if dtype in (nw.Categorical, nw.Enum):
-        return read_values(name, np.fromiter(series.to_list(), object, len(series)), as_category)
-    values = read_values(name, series.to_numpy(), as_category)
-    return values._replace(time_zone=dtype.time_zone) if dtype == nw.Datetime and not as_category else values
+    n_rows, n_columns = map(int, shape)
+    if n_rows == 0 or n_columns == 0:
+        raise ValueError(
+            f"X has 0 {'feature' if n_rows else 'sample'}(s) (shape={shape}) while a minimum of 1 is required."
+        )
+    if limited:
+        check_limit("rows", n_rows, MAX_ROWS, "Fit on a sample.")
+        check_limit("columns", n_columns, MAX_COLUMNS, "Select columns first.")
+        check_limit("cells", n_rows * n_columns, MAX_CELLS, "Fit on fewer rows or columns.")

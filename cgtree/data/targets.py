@@ -17,9 +17,9 @@ def read_labels(y: Any, n_rows: int) -> tuple[Array, IndexArray]:
     """The sorted classes, and each row's place among them."""
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None.")
-    # NumPy would turn a NaN among strings into the class "nan".
-    mixed = isinstance(y, list | tuple) and len({isinstance(label, str) for label in y}) > 1
-    y = np.array(y, object) if mixed else np.asarray(y)
+    y = _as_array(y)
+    if y.ndim == 0:
+        raise ValueError(f"y should be a 1d array with a label for each row, not {y.item()!r:.60}.")
     if y.ndim != 1:
         y = column_or_1d(y, warn=True)
     _check_length("y", len(y), n_rows)
@@ -28,7 +28,8 @@ def read_labels(y: Any, n_rows: int) -> tuple[Array, IndexArray]:
     else:
         if y.dtype.kind in "fMm" and np.isnan(y).any():
             raise _missing_labels(np.isnan(y))
-        classes, labels = np.unique(y, return_inverse=True)
+        classes = np.unique(y)
+        labels = np.searchsorted(classes, y)
     if classes.dtype.kind == "c":
         raise ValueError("Complex data not supported: y holds complex numbers.")
     if classes.dtype.kind == "f" and np.isinf(classes).any():
@@ -41,6 +42,21 @@ def read_labels(y: Any, n_rows: int) -> tuple[Array, IndexArray]:
         )
     check_limit("classes", len(classes), MAX_CLASSES, "Is y a continuous target or an identifier?")
     return classes, labels
+
+
+def _as_array(given: Any) -> Array:
+    # NumPy would hide what is missing: a NaN among strings becomes "nan", and a masked cell or a null in an Arrow
+    # dictionary becomes some other value.
+    if isinstance(given, list | tuple):
+        cells = np.array(given, object)
+        types = set(map(type, cells.flat))
+        texts = {issubclass(kind, str) for kind in types}
+        return cells if len(texts) > 1 or types & {list, tuple, np.ndarray} else np.asarray(given)
+    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
+        return np.array(given.tolist(), object)
+    if hasattr(given, "to_pylist") and getattr(given, "null_count", 0):
+        return np.array(given.to_pylist(), object)
+    return np.asarray(given)
 
 
 def _sort_objects(y: Array) -> tuple[Array, IndexArray]:
@@ -71,11 +87,13 @@ def _check_length(name: str, length: int, n_rows: int) -> None:
 
 def _as_floats(name: str, given: Any) -> FloatArray:
     try:
-        floats = np.asarray(given, np.float64)
-    except (TypeError, ValueError):
+        cells = _as_array(given)
+        floats = (cells.astype(object) if cells.dtype.kind == "c" else cells).astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must hold numbers only, in a regular shape.") from None
     if not np.isfinite(floats).all():
-        raise ValueError(f"{name} holds NaN or infinity.")
+        row = f" (row {np.argwhere(~np.isfinite(floats))[0, 0]})" if floats.ndim else ""
+        raise ValueError(f"{name} holds NaN or infinity{row}. Give a finite number.")
     return floats
 
 
@@ -133,7 +151,7 @@ def read_groups(sensitive_features: Any, n_rows: int) -> IndexArray:
         table = Table(sensitive_features)
         columns = [table.read(index, name, True) for index in range(table.n_columns)]
     elif np.ndim(sensitive_features) == 1:
-        columns = [read_values(name, np.asarray(sensitive_features, object), True)]
+        columns = [read_values(name, _as_array(sensitive_features), True)]
     else:
         raise ValueError(f"{name} must give each row's group, not {sensitive_features!r}.")
     groups = np.zeros(n_rows, np.int64)

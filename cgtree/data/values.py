@@ -3,17 +3,20 @@
 import datetime as dt
 from collections.abc import Sequence
 from decimal import Decimal
+from enum import Enum
 from numbers import Real
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 
-from cgtree.arrays import Array, BoolArray, IndexArray
+from cgtree.arrays import Array, BoolArray, FloatArray, IndexArray
 from cgtree.tree import Kind
 
 EXACT_FLOATS = 2**53  # every whole number up to here is a float
 DAY = 86_400 * 10**9
 _TICKS = {"D": DAY, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_PLAIN_TYPES = {float, int, bool, type(None), np.float64, np.float32, np.int64, np.int32}
 
 
 class Values(NamedTuple):
@@ -26,30 +29,55 @@ class Values(NamedTuple):
     categories: Sequence[Any] = ()
     time_zone: str | None = None
 
+    def take(self, rows: IndexArray | slice) -> "Values":
+        """The cells of some rows."""
+        return self._replace(
+            data=self.data[rows], missing=None if self.missing is None else _if_any(self.missing[rows])
+        )
+
 
 def read_values(name: str, cells: Array, as_category: bool, missing: BoolArray | None = None) -> Values:
     """Read a one-dimensional array. Text is always read as categories, other types only if asked."""
     code = cells.dtype.kind
     if code == "c":
         raise ValueError(f"Complex data not supported: column {name!r} holds complex numbers.")
-    if code not in "fiubMm" or as_category:
-        objects = cells.astype(str).tolist() if code in "MmS" else cells.tolist()
-        for row in np.flatnonzero(np.isnat(cells) if code in "Mm" else False if missing is None else missing):
-            objects[row] = None
-        return _read_objects(name, objects, as_category)
+    if code not in "fiubMm":
+        return _read_objects(name, cells.tolist(), as_category)
+    if as_category:
+        distinct, places = np.unique(cells, return_inverse=True)
+        places = places if missing is None else np.where(missing, len(distinct), places)
+        return _read_objects(name, [*distinct, None], True).take(places)
     if code == "f":
         return _read_floats(name, cells)
     if code in "Mm":
         return _read_times(cells)
     if code == "b":
         return Values("boolean", cells.view(np.uint8), _if_any(missing))
-    wide = cells.itemsize == 8 and max(int(cells.max(initial=0)), -int(cells.min(initial=0))) > EXACT_FLOATS
-    return Values("integer" if wide else "number", cells, _if_any(missing))
+    cells = np.ascontiguousarray(cells)
+    return Values("number" if fits_floats(cells) else "integer", cells, _if_any(missing))
+
+
+def fits_floats(cells: Array) -> bool:
+    """Whether no number is infinite, or so large that a float may not tell it from the next integer."""
+    if cells.dtype.kind == "f":
+        return not (np.abs(cells) >= np.float32(EXACT_FLOATS)).any()
+    return cells.itemsize < 8 or max(int(cells.max(initial=0)), -int(cells.min(initial=0))) <= EXACT_FLOATS
+
+
+def exact_floats(cells: list[Any]) -> FloatArray | None:
+    """The cells as floats, if all are plain numbers that lose nothing by it, or None."""
+    if not cells or isinstance(cells[0], str) or not set(map(type, cells)) <= _PLAIN_TYPES:
+        return None
+    try:
+        floats = np.array(cells, np.float64)
+    except OverflowError:
+        return None
+    return floats if fits_floats(floats) else None
 
 
 def is_missing(cell: Any) -> bool:
     """Whether a cell is None, NaN, NaT or pandas' NA."""
-    return cell is None or type(cell).__name__ == "NAType" or bool(cell != cell)
+    return _is_marker(cell) or bool(cell != cell)
 
 
 def factorize(cells: list[Any]) -> tuple[list[Any], IndexArray]:
@@ -82,7 +110,7 @@ def _read_times(cells: Array) -> Values:
 
 
 def _family(cell: Any) -> str | None:
-    if isinstance(cell, str | bytes | dt.time):
+    if isinstance(cell, str | bytes | dt.time | UUID | Enum) and not isinstance(cell, int):
         return "text"
     if isinstance(cell, dt.date | np.datetime64):
         return "dates"
@@ -92,6 +120,9 @@ def _family(cell: Any) -> str | None:
 
 
 def _read_objects(name: str, cells: list[Any], as_category: bool) -> Values:
+    floats = None if as_category else exact_floats(cells)
+    if floats is not None and not isinstance(next((cell for cell in cells if cell is not None), None), bool):
+        return _read_floats(name, floats)
     try:
         distinct, places = factorize(cells)
     except TypeError:
@@ -114,7 +145,7 @@ def _read_objects(name: str, cells: list[Any], as_category: bool) -> Values:
             f"column {name!r} holds both {' and '.join(sorted(map(str, families)))} (row {row}: {odd!r}). "
             "Clean it, or list it in categorical_features."
         )
-    values = _read_numbers(name, present or [0.0]) if set(families) <= {"numbers"} else _read_moments(present)
+    values = _read_numbers(name, present or [0.0]) if set(families) <= {"numbers"} else _read_moments(name, present)
     return values._replace(data=values.data[places], missing=missing)
 
 
@@ -132,6 +163,14 @@ def _is_marker(cell: Any) -> bool:
 
 def _plain(cell: Any) -> Any:
     # A category is text, a boolean or a finite number, so that every export can name it.
+    if type(cell) is str:
+        return cell
+    if _family(cell) in ("dates", "durations"):
+        # One moment has one name, whatever its type and unit.
+        moment = _to_numpy(cell)
+        if isinstance(moment, np.datetime64):
+            return str(np.datetime_as_string(moment, unit="auto"))
+        return f"{moment / np.timedelta64(1, 's')} seconds"
     cell = cell.item() if isinstance(cell, np.number | np.bool_ | np.str_) else cell
     if isinstance(cell, bytes):
         return cell.decode(errors="backslashreplace")
@@ -145,7 +184,10 @@ def _read_numbers(name: str, numbers: list[Any]) -> Values:
         abs(number) < 2**100 and number == int(number) for number in numbers
     ):
         return Values("integer", np.array([int(number) for number in numbers], object))
-    floats = np.array(numbers, np.float64)
+    try:
+        floats = np.array(numbers, np.float64)
+    except OverflowError:
+        raise ValueError(f"column {name!r} holds a number too large for a float. Scale it down.") from None
     if np.isinf(floats).any():
         raise ValueError(f"column {name!r} holds infinity. Replace it with a number, or NaN for missing.")
     if len(np.unique(floats)) < len(floats):
@@ -153,10 +195,18 @@ def _read_numbers(name: str, numbers: list[Any]) -> Values:
     return Values("number", floats)
 
 
-def _read_moments(moments: list[Any]) -> Values:
-    zoned = any(getattr(moment, "tzinfo", None) for moment in moments)
-    naive = [m.astimezone(dt.UTC).replace(tzinfo=None) if getattr(m, "tzinfo", None) else m for m in moments]
-    convert: Any = np.timedelta64 if _family(moments[0]) == "durations" else np.datetime64
+def _read_moments(name: str, moments: list[Any]) -> Values:
+    zoned = {getattr(moment, "tzinfo", None) is not None for moment in moments}
+    if len(zoned) > 1:
+        raise ValueError(f"column {name!r} holds dates both with and without a time zone. Give them all one, or none.")
+    values = _read_times(np.array([_to_numpy(moment) for moment in moments]))
+    return values._replace(time_zone="UTC" if True in zoned else None)
+
+
+def _to_numpy(moment: Any) -> Any:
+    if getattr(moment, "tzinfo", None):
+        moment = moment.astimezone(dt.UTC).replace(tzinfo=None)
     # pandas' own scalars hold nanoseconds, which NumPy's constructors would drop.
-    values = _read_times(np.array([m.to_numpy() if hasattr(m, "to_numpy") else convert(m) for m in naive]))
-    return values._replace(time_zone="UTC" if zoned else None)
+    if hasattr(moment, "to_numpy"):
+        return moment.to_numpy()
+    return np.timedelta64(moment) if _family(moment) == "durations" else np.datetime64(moment)
