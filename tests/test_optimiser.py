@@ -103,6 +103,18 @@ def test_each_further_family_of_cuts_tightens_the_lp():
     assert (steps < -1e-3).any(axis=0).all()
 
 
+@pytest.mark.parametrize("pricing", PRICERS)
+def test_categories_and_missing_values_pass_through_every_pricer_and_cut(pricing):
+    rng = np.random.default_rng(0)
+    X, y = np.where(rng.random((60, 3)) < 0.2, np.nan, rng.integers(4, size=(60, 3))), rng.integers(3, size=60)
+    splits = [(0, [0, 2], "left"), (0, [1, 2]), (1, 1.5, "left"), (1, 0.5), (2, np.inf)]
+    optimizers = ColumnGeneration(), ColumnGeneration(pricing, beta="extra", presolve=False, early_stop=False)
+    shared = {"categorical_features": [0], "candidates": FixedSplits(dict.fromkeys(range(3), splits))}
+    quick, full = (CGTreeClassifier(2, optimizer=optimizer, **shared).fit(X, y).result_ for optimizer in optimizers)
+    assert full.n_cuts > 0
+    assert full.objective == quick.objective <= full.lp_value + 1e-4
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_integer_master_finds_trees_that_rounding_misses(solver):
     gains = []

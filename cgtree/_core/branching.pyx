@@ -203,8 +203,10 @@ cdef class Branching:
         # Whether an earlier option, just above the last level, makes two leaves with the same totals.
         cdef Py_ssize_t b, kind
         cdef int64_t left = self.child(node, line, a, 0)
+        cdef bint any_column = self.max_features >= self.n_inner
+        self.work += a // 16
         for b in range(a if 2 * node + 1 >= self.n_inner else 0):
-            if scores[b] == scores[a] and (self.max_features >= self.n_inner or self.features[node, a] == self.features[node, b]):
+            if scores[b] == scores[a] and (any_column or self.features[node, a] == self.features[node, b]):
                 for kind in range(self.n_kinds + 1):
                     if self.totals[left, kind] != self.totals[left - a + b, kind]:
                         break
@@ -256,6 +258,7 @@ cdef class Branching:
                     scores[a] = -INFINITY
         while not self.spent():
             chosen = -n_verdicts
+            self.work += n_options // 16
             for a in range(1 - n_verdicts, n_options):
                 if scores[a] > scores[chosen]:
                     chosen = a

@@ -10,7 +10,7 @@ MAX_CONSISTENCY_ROWS = 2**22  # of the master: leaves times depth times the larg
 MAX_BETA_ROWS = 200_000  # with beta="all"
 MAX_BETA_CELLS = 2**28  # those rows times distinct splits
 MAX_SUBPROBLEM_TERMS = 2**24  # on CP-SAT: rows times the splits on the way to one leaf
-MAX_MASTER_ENTRIES = 2**24  # no refusal: the master takes no more paths, and column generation ends
+MAX_MASTER_ENTRIES = 2**23  # no refusal: the master takes no more paths, and column generation ends
 
 FEWER_CANDIDATES = "Lower max_depth, or offer fewer candidate splits."
 

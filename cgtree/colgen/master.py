@@ -18,6 +18,7 @@ from cgtree.solvers.linear import LinearModel, Vertex
 from cgtree.splits import Draft
 
 _USED = 1e-9
+_INTEGER_ENTRIES = 100_000
 _PATH_PATIENCE = 2  # solves for which a path or a cut may be of no use before it is dropped
 _CUT_PATIENCE = 5
 
@@ -96,7 +97,9 @@ class Master:
             tree = self._space.of_shape(*start)
             self._add(tree)
             x = np.append(self._rows.variables(tree), self._paths.among(tree))
-        self._model.delete(np.zeros(0, np.int64), np.arange(self._overdrafts.start, self._overdrafts.stop))
+        # Integers imply the beta rows (section 3.2). Many dense ones make a solver deaf to its time limit.
+        cuts = np.arange(len(self._cuts) * (self._model.n_entries() > _INTEGER_ENTRIES))
+        self._model.delete(len(self._rows) + cuts, np.arange(self._overdrafts.start, self._overdrafts.stop))
         x = self._model.solve_binary(x, self._scale * (0.99 * problem.step or problem.tolerance), n_nodes, deadline)
         if x is None:
             return None

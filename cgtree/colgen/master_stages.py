@@ -28,7 +28,7 @@ from cgtree.runtime import Deadline, Run
 from cgtree.solvers.choice import open_model
 
 _CUTS_PER_ROUND = 100
-_TIME_SHARE = 0.85  # of what is left, for column generation and then for the integer master
+_LOOP_SHARE, _INTEGER_SHARE = 0.85, 0.5  # of the time that is left
 # Work is counted, not timed, so that one seed gives one tree.
 _ITERATIONS_AFTER_PRESOLVE = 8  # its bound is as good as the master's, which then serves to find trees
 _INTEGER_NODES = 50
@@ -88,11 +88,11 @@ def solve_master(
             alive = relaxation.alive(incumbent) if relaxation and prunes else None
             pricer = _pricer(settings, space, pool, relaxation, alive, run)
             separate = partial(_separate, settings.beta, space, run)
-            value = generate_columns(master, pricer, separate, incumbent, rules, run.deadline.share(_TIME_SHARE))
+            value = generate_columns(master, pricer, separate, incumbent, rules, run.deadline.share(_LOOP_SHARE))
         if not incumbent.closed and not run.deadline.expired():
             with stage("integer master"):
                 start = incumbent.best.draft if incumbent.allowed else None
-                draft = master.solve_integer(start, _INTEGER_NODES, run.deadline.share(_TIME_SHARE))
+                draft = master.solve_integer(start, _INTEGER_NODES, run.deadline.share(_INTEGER_SHARE))
                 if draft is not None:
                     incumbent.offer(draft)
                 incumbent.record()

@@ -12,10 +12,10 @@ from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.colgen.table import PathTable
 from cgtree.runtime import Deadline, Workers
 
-_PATHS_PER_ROUND = 600
+_PATHS_PER_CALL = 96
 _SORTED = 10_000  # of the best paths to one leaf
 _DRAWS_AT_ONCE = 1024
-_STEP = 0.3
+_STEPS = (0.08, 0.2, 0.45)  # from the best duals towards the master's
 
 
 def threshold(space: PathSpace) -> float:
@@ -74,7 +74,7 @@ class TablePricer:
 
     def _choose(self, node: int, costs: FloatArray, above: float) -> IndexArray:
         space, places = self._table.space, np.flatnonzero(costs > above)
-        most = max(2, _PATHS_PER_ROUND // len(space.ends))
+        most = max(2, _PATHS_PER_CALL // len(space.ends))
         if len(places) <= most:
             return places
         # The very best paths are nearly alike. The best through each split serve the consistency rows better.
@@ -95,15 +95,17 @@ class Smoothed:
         self._bound = np.inf
 
     def price(self, duals: Duals, deadline: Deadline) -> Priced:
-        for step in (_STEP, (1 + _STEP) / 2, 1.0) if self._centre is not None else (1.0,):
-            point = duals if self._centre is None or step == 1 else self._centre.towards(duals, step)
-            paths, bound = self._exact.price(point, deadline)
-            if bound < self._bound:
-                self._centre, self._bound = point, bound
-            paths = improving(self._space, self._pool, paths, duals)
-            if len(paths):
-                break
-        return Priced(paths, self._bound)
+        centre, found = self._centre, Paths.join([], self._space.depth)
+        for point in [centre.towards(duals, step) for step in _STEPS] if centre else []:
+            found = Paths.join([found, self._try(point, duals, deadline)], self._space.depth)
+        # Only the master's own duals can show that no path improves it.
+        return Priced(found if len(found) else self._try(duals, duals, deadline), self._bound)
+
+    def _try(self, point: Duals, duals: Duals, deadline: Deadline) -> Paths:
+        paths, bound = self._exact.price(point, deadline)
+        if bound < self._bound:
+            self._centre, self._bound = point, bound
+        return improving(self._space, self._pool, paths, duals)
 
 
 class RandomFirst:

@@ -114,6 +114,8 @@ class Relaxation:
         """[line, verdict]: whether the best tree through a path, at the best point, may beat the incumbent."""
         table, sizes = self.table, self.space.instance.sizes
         bound = self.solve(self.points[:1], self.space.problem.max_leaves, self.none_banned)
+        if bound == np.inf:
+            return np.ones(table.gains.shape, bool)
         future = self._future[:, 0]
         rest = np.full(len(future), bound - future[0])
         for node, size in enumerate(sizes.tolist()):

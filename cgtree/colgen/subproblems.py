@@ -48,7 +48,7 @@ class _Subproblem:
     """u: a node's split. y: a row reaches the leaf. w: the leaf's class. z: y and w. Unfinished after the deadline."""
 
     def __init__(self, space: PathSpace, node: int, merged: bool, deadline: Deadline) -> None:
-        self._space, self._node, self._model = space, node, BooleanModel()
+        self._space, self._node, self._model = space, node, BooleanModel(in_order=True)
         instance, problem, model = space.instance, space.problem, self._model
         options, sizes, turns = space.way_to(node)
         self._level, self._place = np.nonzero(np.arange(options.shape[1]) < sizes[:, None])

@@ -1,7 +1,8 @@
 """Models over booleans, on CP-SAT."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,12 @@ class Maximum(NamedTuple):
 class BooleanModel:
     """Variables are numbers from 0 up, and ~v is the negation of v."""
 
-    def __init__(self) -> None:
+    def __init__(self, in_order: bool = False) -> None:
+        """`in_order` suits a model whose first few variables fix all others: it is solved by trying their values."""
         from ortools.sat.python import cp_model
 
         self._model = cp_model.CpModel()
-        self._proto = self._model.proto
+        self._proto, self._in_order = self._model.proto, in_order
 
     @property
     def n_variables(self) -> int:
@@ -54,12 +56,6 @@ class BooleanModel:
         """`gains` has one entry a variable. They are scaled and rounded, and the bound allows for that."""
         from ortools.sat.python import cp_model
 
-        solutions: list[BoolArray] = []
-
-        class Watcher(cp_model.CpSolverSolutionCallback):
-            def on_solution_callback(self) -> None:
-                solutions.append(np.array([self.SolutionBooleanValue(variable) for variable in watched.tolist()], bool))
-
         scale = min(scale, 2.0**52 / max(1.0, float(np.abs(gains).sum())))
         whole = np.rint(gains * scale)
         used = np.flatnonzero(whole)
@@ -67,15 +63,34 @@ class BooleanModel:
         self._proto.objective.vars.extend(used.tolist())
         self._proto.objective.coeffs.extend((-whole[used]).astype(np.int64).tolist())
 
-        solver, watcher = cp_model.CpSolver(), Watcher()
+        solver, watcher = cp_model.CpSolver(), _watcher_class()(watched.tolist())
         settings = solver.parameters
         settings.num_workers, settings.random_seed = 1, run.seed
         settings.catch_sigint_signal = False  # its handler would outlive the solve, and kill the process later
         settings.max_time_in_seconds = deadline.remaining() + 0.01
+        if self._in_order:
+            settings.search_branching, settings.cp_model_presolve = cp_model.FIXED_SEARCH, False
+            settings.linearization_level = settings.cp_model_probing_level = settings.symmetry_level = 0
         status = run.workers.call(lambda: solver.solve(self._model, watcher), deadline, solver.stop_search)
         deadline.expired()
         if status == cp_model.MODEL_INVALID:
             raise RuntimeError(f"CP-SAT refused a model: {self._model.validate()}")
         if status != cp_model.OPTIMAL:
-            return Maximum(solutions, -np.inf if status == cp_model.INFEASIBLE else np.inf)
-        return Maximum(solutions, float((gains * scale - whole).clip(0).sum() - solver.objective_value) / scale)
+            return Maximum(watcher.solutions, -np.inf if status == cp_model.INFEASIBLE else np.inf)
+        return Maximum(watcher.solutions, float((gains * scale - whole).clip(0).sum() - solver.objective_value) / scale)
+
+
+@cache
+def _watcher_class() -> Any:
+    from ortools.sat.python import cp_model
+
+    class Watcher(cp_model.CpSolverSolutionCallback):
+        def __init__(self, watched: list[int]) -> None:
+            super().__init__()
+            self._watched = watched
+            self.solutions: list[BoolArray] = []
+
+        def on_solution_callback(self) -> None:
+            self.solutions.append(np.array([self.SolutionBooleanValue(variable) for variable in self._watched], bool))
+
+    return Watcher
