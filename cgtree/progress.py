@@ -21,6 +21,7 @@ class Progress:
         self._start = time.perf_counter()
         self._stage = ""
         self._shown = -math.inf
+        self._line = ""
         self._objective: float | None = None
         self._bound: float | None = None
 
@@ -54,5 +55,9 @@ class Progress:
         self._shown = time.perf_counter() - self._start
         gap = None if self._objective is None or self._bound is None else max(0.0, self._bound - self._objective)
         best, bound, left = ("-" if value is None else f"{value:.8g}" for value in (self._objective, self._bound, gap))
-        line = f"{self._shown:7.2f}s  {self._stage:<18} best {best:<11} bound {bound:<11} gap {left:<11}"
-        print(line, end="\r" if sys.stdout.isatty() and not final else "\n", flush=True)
+        line = f"{self._stage:<18} best {best:<11} bound {bound:<11} gap {left:<11}"
+        terminal = sys.stdout.isatty()
+        # On a terminal a stage's lines replace one another. In a log, one that says nothing new is left out.
+        if terminal or line != self._line or self._verbose > 1:
+            print(f"{self._shown:7.2f}s  {line}", end="\r" if terminal and not final else "\n", flush=True)
+        self._line = line

@@ -37,7 +37,7 @@ def state_problem(
     n_groups = int(np.max(groups)) + 1
     n_kinds, kinds = len(classes) * n_groups, labels * n_groups + groups
     check_limit("pairs of class and group", n_kinds, MAX_KINDS, "Join rare classes or groups.")
-    totals = np.bincount(kinds, weights, n_kinds).reshape(len(classes), n_groups)
+    totals = np.asarray(np.bincount(kinds, weights, n_kinds), np.float64).reshape(len(classes), n_groups)
     mass = read_class_weights(params["class_weight"], classes, totals.sum(axis=1)).repeat(n_groups)
     gain = read_gains(params["cost_matrix"], len(classes)).repeat(n_groups, axis=0) * mass[:, None]
     population = Population(classes, totals, float(weights[weights > 0].min()))

@@ -19,6 +19,8 @@ from cgtree.tree import Model
 N = 5000
 COLUMNS = {
     "normal": lambda rng: rng.normal(size=N),
+    "repeated decimals": lambda rng: rng.normal(size=N).round(1),
+    "small integers": lambda rng: rng.integers(-99, 99, N, np.int8),
     "float32": lambda rng: rng.normal(size=N).astype(np.float32),
     "ties and signed zeros": lambda rng: rng.normal(size=N).round(),
     "every magnitude": lambda rng: rng.choice([-1, 1], N) * 10 ** rng.uniform(-323, 308, N),

@@ -292,3 +292,26 @@ def test_a_threshold_lies_between_the_values_at_its_own_node():
 def test_rows_without_weight_leave_no_trace():
     model = CGTreeClassifier(1).fit([[0, "a"], [1, "b"], [10, "a"]], [0, 1, 1], [1, 0, 1])
     assert (model.tree_.threshold[0], model.columns_[1].categories) == (5, ("a",))
+
+
+@pytest.mark.parametrize("source", [LocalSearch(effort=0.02), CartSampling(n_runs=3, init_runs=1)])
+@pytest.mark.parametrize("seed", range(12))
+def test_prediction_sends_the_training_rows_where_the_fit_counted_them(source, seed):
+    rng, n_rows = np.random.default_rng(seed), 400
+    X = pd.DataFrame(
+        {
+            "number": rng.normal(size=n_rows).round(1),
+            "few": rng.choice(list("abcde"), n_rows),
+            "many": rng.zipf(1.3, n_rows).astype(str),
+            "flag": pd.array(rng.random(n_rows) < 0.5),
+            "wide": pd.array(2**62 + rng.integers(9, size=n_rows)),
+            "time": pd.to_datetime(2**60 + rng.integers(9, size=n_rows)),
+        }
+    )
+    X = X.mask(rng.random(X.shape) < rng.choice([0, 0.1, 0.6], X.shape[1]))
+    y, weights = rng.integers(3, size=n_rows), rng.integers(1, 4, n_rows)
+    model = CGTreeClassifier(4, candidates=source).fit(X, y, weights)
+    counted, at_leaf = np.zeros_like(model.tree_.value), model.tree_.feature < 0
+    np.add.at(counted, (model.apply(X), y), weights)
+    assert_array_equal(counted[at_leaf], model.tree_.value[at_leaf])
+    assert model.result_.objective == weights @ (model.predict(X) == y)

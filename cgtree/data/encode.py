@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from cgtree._core.merge import row_digests
+from cgtree._core.ranks import write_ranks
 from cgtree.arrays import Array, BoolArray, CodeArray, FloatArray, IndexArray, IntArray
 from cgtree.data.table import Table
-from cgtree.data.values import Values, read_values
+from cgtree.data.values import Values, fits_floats, read_values
 from cgtree.limits import MAX_CATEGORIES
 from cgtree.runtime import Deadline, Run
 from cgtree.tree import WHOLE_KINDS, Column
@@ -22,7 +23,6 @@ _FEW_CATEGORIES = 64
 _COMMON_ROWS, _COMMON_SHARE = 10, 0.001
 _TIME_SHARE = 0.6  # of the time limit: a tree on some columns is worth more than no tree on all
 _BRIEF_CELLS = 50_000
-_LONG_COLUMN = 2_000  # rows, from which sorting packed keys beats argsort
 
 Spread = Callable[[Callable[[int], Any], Iterable[int]], list[Any]]  # `map`, on the fit's threads
 
@@ -126,41 +126,16 @@ def _in_batches(spread: Spread, task: Callable[[int], Any], n_columns: int, n_ro
 
 
 def _rank(values: Values, codes: CodeArray) -> int:
-    present = None if values.missing is None else np.flatnonzero(~values.missing)
-    data = values.data if present is None else values.data[present]
-    if present is not None:
-        codes[:] = 0
-    if len(data) == 0:
-        return 0
-    order, ordered = _sort(data)
-    ranks = np.ones(len(data), np.uint32)
-    np.not_equal(ordered[1:], ordered[:-1], out=ranks[1:], casting="unsafe")
-    codes[order if present is None else present[order]] = np.cumsum(ranks, out=ranks)
-    return int(ranks[-1])
-
-
-def _sort(data: Array) -> tuple[IndexArray, Array]:
-    if len(data) < _LONG_COLUMN:
-        order = np.argsort(data)
-        return order, data[order]
-    # Sorting plain integers is several times faster than argsort, so each row's number replaces the last bits of its
-    # value. As integers, negative floats come in reverse. Values that differ only in those bits are put right after.
-    row_bits = (1 << len(data).bit_length()) - 1
-    order = data.astype(np.float64).view(np.int64)
-    order &= ~row_bits
-    order |= np.arange(len(data), dtype=np.int32)
-    order.sort()
-    negative = order[: np.searchsorted(order, 0)]
-    negative[:] = negative[::-1]
-    order &= row_bits
-    ordered = data.take(order)
-    descents = np.count_nonzero(ordered[1:] < ordered[:-1])
-    if descents == 0:
-        return order, ordered
-    again = np.argsort(ordered, kind="stable" if descents < len(data) // 64 else None)
-    moved = np.flatnonzero(again != np.arange(len(data), dtype=np.int32))
-    order[moved], ordered[moved] = order[again[moved]], ordered[again[moved]]
-    return order, ordered
+    data, missing = values.data, values.missing
+    if data.dtype.kind == "f":
+        return write_ranks(data, codes)
+    if data.dtype.kind != "O" and fits_floats(data):
+        return write_ranks(data.astype(np.float64) if missing is None else np.where(missing, np.nan, data), codes)
+    present = slice(None) if missing is None else ~missing
+    levels, places = np.unique(data[present], return_inverse=True)
+    codes[:] = 0
+    codes[present] = places + 1
+    return len(levels)
 
 
 def _number_categories(name: str, values: Values, codes: CodeArray) -> tuple[Column, int, bool]:

@@ -10,8 +10,8 @@ import numpy as np
 from cgtree.arrays import Array
 from cgtree.data.values import Values, read_values
 
-_PLAIN = {nw.Float64, nw.Float32, nw.Boolean, nw.Int64, nw.Int32, nw.Int16, nw.Int8}
-_PLAIN |= {nw.UInt64, nw.UInt32, nw.UInt16, nw.UInt8}
+# Polars and narwhals give these types the same names.
+_PLAIN = {"Boolean", "Float32", "Float64", *(f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64))}
 
 
 class Frame:
@@ -28,12 +28,14 @@ class Frame:
 
     def to_matrix(self) -> Array | None:
         """All cells in one array, if every column holds plain numbers. Wide integers beside floats are rounded."""
-        if self._frame.implementation.is_pandas():
-            native = self._frame.to_native()
+        native, library = self._frame.to_native(), self._frame.implementation
+        if library.is_pandas():
             types = set(native.dtypes.tolist())
             plain = all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in types)
             return native.to_numpy(np.result_type(*types)) if plain else None
-        return self._frame.to_numpy() if set(map(type, self._frame.schema.dtypes())) <= _PLAIN else None
+        # Translating a schema takes longer than a small prediction.
+        dtypes = native.dtypes if library.is_polars() else self._frame.schema.dtypes()
+        return self._frame.to_numpy() if {type(dtype).__name__ for dtype in dtypes} <= _PLAIN else None
 
     def read(self, index: int, name: str, as_category: bool) -> Values:
         """One column."""

@@ -54,7 +54,7 @@ def _as_array(given: Any) -> Array:
         return cells if len(texts) > 1 or types & {list, tuple, np.ndarray} else np.asarray(given)
     if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
         return np.array(given.tolist(), object)
-    if hasattr(given, "to_pylist") and getattr(given, "null_count", 0):
+    if hasattr(given, "dictionary_encode") and given.null_count:
         return np.array(given.to_pylist(), object)
     return np.asarray(given)
 

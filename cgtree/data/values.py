@@ -23,7 +23,7 @@ class Values(NamedTuple):
     """One column's cells."""
 
     kind: Kind
-    data: Array  # numbers, ticks of time, or places in `categories`; anything where a cell is missing
+    data: Array  # numbers, ticks of time, or places in `categories`; where a cell is missing, NaN if floats
     missing: BoolArray | None = None  # None if no cell is
     tick: int = 1  # nanoseconds, in a column of times
     categories: Sequence[Any] = ()
@@ -91,7 +91,7 @@ def _if_any(missing: BoolArray | None) -> BoolArray | None:
 
 
 def _read_floats(name: str, cells: Array) -> Values:
-    cells = np.ascontiguousarray(cells, np.float32 if cells.itemsize <= 4 else np.float64)
+    cells = np.require(cells, np.float32 if cells.itemsize <= 4 else np.float64, ["C", "A"])
     if np.isfinite(cells).all():
         return Values("number", cells)
     if np.isinf(cells).any():
@@ -146,7 +146,10 @@ def _read_objects(name: str, cells: list[Any], as_category: bool) -> Values:
             "Clean it, or list it in categorical_features."
         )
     values = _read_numbers(name, present or [0.0]) if set(families) <= {"numbers"} else _read_moments(name, present)
-    return values._replace(data=values.data[places], missing=missing)
+    cells_read = values.data[places]
+    if missing is not None and cells_read.dtype.kind == "f":
+        cells_read[missing] = np.nan
+    return values._replace(data=cells_read, missing=missing)
 
 
 def _wrong_type(name: str, cells: list[Any]) -> TypeError:
