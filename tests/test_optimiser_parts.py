@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cgtree import CGTreeClassifier, FixedSplits
+from cgtree import CGTreeClassifier, ColumnGeneration, FixedSplits
 from cgtree.colgen import master as master_module
 from cgtree.colgen.cuts import CUT_RANGES, CutPool, violated_rows
 from cgtree.colgen.duals import Priced
@@ -143,6 +143,18 @@ def test_the_three_exact_pricers_agree_on_the_best_reduced_cost_with_cuts_active
             [best] * 3, abs=1e-3
         )
         assert all(0 <= one.bound - priced[0].bound + 1e-9 < 0.01 for one in priced)
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+@pytest.mark.parametrize("seed", [0, 1, 2, 5])
+def test_each_size_gets_its_own_best_tree(seed, presolve):
+    case, sizes = Case(seed, depth=3, sizes=(1, 2)), [1, 2, 3, 5]
+    with opened(case) as (space, _, _, run):
+        proposal = FixedSplits(case.sets).propose(space.problem, run)
+        outcomes = ColumnGeneration(presolve=presolve).optimize_sizes(space.problem, proposal, sizes, run)
+    for size, outcome in zip(sizes, outcomes, strict=True):
+        case.params["max_leaf_nodes"] = size
+        assert (outcome.best.value, outcome.best.n_leaves) == pytest.approx(case.brute_force())
 
 
 def test_a_master_that_is_full_claims_no_lp_value(monkeypatch):

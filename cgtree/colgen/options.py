@@ -1,5 +1,7 @@
 """The optimiser's settings, and its stages in order."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sklearn.base import BaseEstimator
@@ -13,7 +15,7 @@ from cgtree.colgen.instance import Instance
 from cgtree.colgen.master_stages import check_master_size, solve_master
 from cgtree.colgen.outcome import Outcome
 from cgtree.colgen.paths import PathSpace
-from cgtree.colgen.presolve import presolve
+from cgtree.colgen.presolve import presolve, presolve_sizes
 from cgtree.colgen.relaxation import Relaxation
 from cgtree.colgen.table import PathTable, table_fits
 from cgtree.problem import Problem
@@ -79,6 +81,22 @@ class ColumnGeneration(BaseEstimator):
             if self.early_stop:
                 return incumbent.outcome(instance.n_rows)
         return self._close_gap(PathSpace(instance), proposal, incumbent, run)
+
+    def optimize_sizes(self, problem: Problem, proposal: Proposal, sizes: Sequence[int], run: Run) -> list[Outcome]:
+        """Likewise for each of several limits on the number of leaves, sharing the work where one pass serves all."""
+        if self.presolve and self.early_stop and not problem.tied and not run.deadline.expired():
+            with run.progress.stage("merge"):
+                instance = Instance(problem, proposal.sets, self.merge_rows, run.deadline)
+            with run.progress.stage("presolve"):
+                trees = presolve_sizes(instance, sizes, run)
+            if trees:
+                return [Outcome(tree, tree.value, True, instance.n_rows) for tree in trees]
+        outcomes = []
+        for size in sizes:
+            smaller = replace(problem, max_leaves=min(size, problem.max_leaves))
+            starts = [replace(tree, violation=math.inf) if tree.n_leaves > size else tree for tree in proposal.starts]
+            outcomes.append(self.optimize(smaller, replace(proposal, starts=starts), run))
+        return outcomes
 
     def _close_gap(self, space: PathSpace, proposal: Proposal, incumbent: Incumbent, run: Run) -> Outcome:
         stage, expired, relaxation = run.progress.stage, run.deadline.expired, None

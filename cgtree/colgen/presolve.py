@@ -1,5 +1,6 @@
 """The best tree over the candidates in one bottom-up pass, where no constraint ties the leaves together."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.instance import Instance
 from cgtree.colgen.limits import FEWER_CANDIDATES, MAX_PATHS
 from cgtree.limits import check_limit
+from cgtree.problem import Verdict
 from cgtree.runtime import Run
 from cgtree.splits import Draft, Shape, level_of
 
@@ -28,42 +30,58 @@ class Optimum(NamedTuple):
 
 def presolve(instance: Instance, incumbent: Incumbent, run: Run) -> None:
     """Close the gap, unless the time runs out."""
-    check_limit("paths over the candidates", sum(instance.n_paths), MAX_PATHS, FEWER_CANDIDATES)
-    if instance.work(instance.problem.depth) > _LONG:
+    problem = instance.problem
+    _check_size(instance)
+    if instance.work(problem.depth) > _LONG:
         incumbent.offer(Draft(run.workers.call(lambda: _look_ahead(instance, run), run.deadline), {}))
         incumbent.record()
-    optimum = _solve(instance, run)
-    if optimum is not None:
+    for optimum in _solve(instance, [problem.max_leaves], run):
         incumbent.tighten(optimum.value)
-        _adopt(instance, incumbent, optimum, run)
+        if incumbent.value < optimum.value - problem.tolerance or incumbent.best.n_leaves > optimum.n_leaves:
+            incumbent.offer(Draft(_read_off(instance, optimum, run), {}))
     incumbent.record()
 
 
-def _solve(instance: Instance, run: Run) -> Optimum | None:
-    problem, size, brief = instance.problem, int(instance.sizes[0]), instance.is_small
-    n_chunks = 1 if brief or run.workers.n_threads == 1 else max(1, min(size, 8 * run.workers.n_threads))
+def presolve_sizes(instance: Instance, sizes: Sequence[int], run: Run) -> list[Verdict]:
+    """The best tree with at most each number of leaves, from one pass. An empty list if the time runs out."""
+    _check_size(instance)
+    optima = _solve(instance, sizes, run)
+    trees = {optimum: instance.problem.judge(_read_off(instance, optimum, run)) for optimum in dict.fromkeys(optima)}
+    return [] if run.deadline.struck else [trees[optimum] for optimum in optima]
+
+
+def _check_size(instance: Instance) -> None:
+    check_limit("paths over the candidates", sum(instance.n_paths), MAX_PATHS, FEWER_CANDIDATES)
+
+
+def _solve(instance: Instance, sizes: Sequence[int], run: Run) -> list[Optimum]:
+    problem, n_options, brief = instance.problem, int(instance.sizes[0]), instance.is_small
+    n_chunks = 1 if brief or run.workers.n_threads == 1 else max(1, min(n_options, 8 * run.workers.n_threads))
 
     def solve_chunk(span: tuple[int, int]) -> tuple[FloatArray, IntArray, IntArray]:
         return _kernel(instance, run).solve(0, instance.everyone, *span)
 
-    spans = pairwise(size * chunk // n_chunks for chunk in range(n_chunks + 1))
+    spans = pairwise(n_options * chunk // n_chunks for chunk in range(n_chunks + 1))
     chunks = run.workers.map(solve_chunk, spans, run.deadline, brief=brief)
     if run.deadline.struck:
-        return None
+        return []
     gains = np.array([chunk[0] for chunk in chunks])
     values = gains.max(axis=0)[1:] - problem.penalty * np.arange(problem.max_leaves)
     if values[0] == -np.inf:  # the leaf limits leave only the root
-        return Optimum(problem.judge({}).value, 1, -1, 0)
-    n_leaves = 1 + int(np.argmax(values >= values.max() - problem.tolerance))
-    # The first of equal chunks wins, as the first of equal options does within one.
-    _, choice, on_left = chunks[int(gains[:, n_leaves].argmax())]
-    return Optimum(float(values.max()), n_leaves, int(choice[n_leaves]), int(on_left[n_leaves]))
+        return [Optimum(problem.judge({}).value, 1, -1, 0)] * len(sizes)
+
+    def best_within(size: int) -> Optimum:
+        most = float(values[:size].max())
+        n_leaves = 1 + int(np.argmax(values >= most - problem.tolerance))
+        # The first of equal chunks wins, as the first of equal options does within one.
+        _, choice, on_left = chunks[int(gains[:, n_leaves].argmax())]
+        return Optimum(most, n_leaves, int(choice[n_leaves]), int(on_left[n_leaves]))
+
+    return [best_within(size) for size in sizes]
 
 
-def _adopt(instance: Instance, incumbent: Incumbent, optimum: Optimum, run: Run) -> None:
-    # The pass keeps values only, so the tree is read off by solving again below each choice.
-    if incumbent.value >= optimum.value - instance.problem.tolerance and incumbent.best.n_leaves <= optimum.n_leaves:
-        return
+def _read_off(instance: Instance, optimum: Optimum, run: Run) -> Shape:
+    # The pass keeps values only, so the tree is found by solving again below each choice.
     kernel = _kernel(instance, run)
     shape: Shape = {}
 
@@ -78,9 +96,9 @@ def _adopt(instance: Instance, incumbent: Incumbent, optimum: Optimum, run: Run)
                 grow(child, rows & side, n, choices[n], on_lefts[n])
 
     run.workers.map(
-        lambda rows: grow(0, rows, *optimum[1:]), [instance.everyone], run.deadline, brief=instance.is_small
+        lambda root: grow(root, instance.everyone, *optimum[1:]), [0], run.deadline, brief=instance.is_small
     )
-    incumbent.offer(Draft(shape, {}))
+    return shape
 
 
 def _look_ahead(instance: Instance, run: Run) -> Shape:
