@@ -13,7 +13,7 @@ from cgtree.colgen.table import PathTable
 from cgtree.runtime import Deadline, Workers
 
 _PATHS_PER_CALL = 96
-_SORTED = 10_000  # of the best paths to one leaf
+_SHORTLIST = 10  # paths looked at for each that is taken
 _DRAWS_AT_ONCE = 1024
 _STEPS = (0.08, 0.2, 0.45)  # from the best duals towards the master's
 
@@ -77,13 +77,13 @@ class TablePricer:
         most = max(2, _PATHS_PER_CALL // len(space.ends))
         if len(places) <= most:
             return places
-        # The very best paths are nearly alike. The best through each split serve the consistency rows better.
-        if len(places) > _SORTED:
-            places = np.sort(places[np.argpartition(-costs[places], _SORTED)[:_SORTED]])
+        if len(places) > _SHORTLIST * most:
+            places = np.sort(places[np.argpartition(-costs[places], _SHORTLIST * most)[: _SHORTLIST * most]])
         places = places[np.argsort(-costs[places], kind="stable")]
-        choices = np.unravel_index(places, space.way_to(node)[1])
-        firsts = np.concatenate([np.unique(choice, return_index=True)[1] for choice in choices])
-        return places[np.unique(firsts)[:most]]
+        # The very best paths are nearly alike. The best through each split serve the consistency rows better.
+        choices = (level.tolist() for level in np.unravel_index(places, space.way_to(node)[1]))
+        firsts = {level.index(choice) for level in choices for choice in set(level)}
+        return places[sorted(firsts)[:most]]
 
 
 class Smoothed:
@@ -95,17 +95,21 @@ class Smoothed:
         self._bound = np.inf
 
     def price(self, duals: Duals, deadline: Deadline) -> Priced:
-        centre, found = self._centre, Paths.join([], self._space.depth)
-        for point in [centre.towards(duals, step) for step in _STEPS] if centre else []:
-            found = Paths.join([found, self._try(point, duals, deadline)], self._space.depth)
+        space, centre = self._space, self._centre
+        between = [centre.towards(duals, step) for step in _STEPS] if centre else []
         # Only the master's own duals can show that no path improves it.
-        return Priced(found if len(found) else self._try(duals, duals, deadline), self._bound)
+        for points in (between, [duals]):
+            found = Paths.join((self._try(point, deadline) for point in points), space.depth)
+            found = improving(space, self._pool, found, duals)
+            if len(found):
+                break
+        return Priced(found, self._bound)
 
-    def _try(self, point: Duals, duals: Duals, deadline: Deadline) -> Paths:
+    def _try(self, point: Duals, deadline: Deadline) -> Paths:
         paths, bound = self._exact.price(point, deadline)
         if bound < self._bound:
             self._centre, self._bound = point, bound
-        return improving(self._space, self._pool, paths, duals)
+        return paths
 
 
 class RandomFirst:
