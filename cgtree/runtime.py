@@ -14,6 +14,7 @@ import joblib
 import numpy as np
 from sklearn.utils import check_random_state
 
+from cgtree.arrays import ByteArray
 from cgtree.checks import check_choice, check_integer, check_number
 from cgtree.progress import Progress
 
@@ -27,7 +28,8 @@ _count_cores = cache(joblib.cpu_count)
 class Deadline:
     """A moment at which to stop, and the flag through which kernels learn of it."""
 
-    def __init__(self, seconds: float | None = None) -> None:
+    def __init__(self, seconds: float | None = None, within: "Deadline | None" = None) -> None:
+        self._outer: list[ByteArray] = [] if within is None else [within.stop, *within._outer]
         self._end = math.inf if seconds is None else time.monotonic() + seconds
         self.stop = np.zeros(1, np.uint8)
         self._shares: list[Deadline] = []
@@ -38,7 +40,7 @@ class Deadline:
 
     def expired(self) -> bool:
         """Whether to stop. The first yes raises the flag."""
-        if time.monotonic() >= self._end:
+        if time.monotonic() >= self._end or any(flag[0] for flag in self._outer):
             self.stop[0] = 1
         return self.struck
 
@@ -54,7 +56,7 @@ class Deadline:
 
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline, which leaves the rest of the time to later stages."""
-        self._shares.append(Deadline(fraction * self.remaining()))
+        self._shares.append(Deadline(fraction * self.remaining(), self))
         return self._shares[-1]
 
 
@@ -120,10 +122,11 @@ class Run:
 
 
 @contextmanager
-def start_run(params: Mapping[str, Any]) -> Iterator[Run]:
+def start_run(params: Mapping[str, Any], within: Deadline | None = None) -> Iterator[Run]:
     """Start the clock and the threads, from an estimator's parameters."""
     limit, state, verbose = params["time_limit"], params["random_state"], params["verbose"]
-    deadline = Deadline(None if limit in (None, math.inf) else check_number("time_limit", limit, 0, above=True))
+    endless = limit is None or (isinstance(limit, float) and limit == math.inf)
+    deadline = Deadline(None if endless else check_number("time_limit", limit, 0, above=True), within)
     if state is None or isinstance(state, np.random.RandomState):
         state = check_random_state(state).randint(2**31)
     seed = check_integer("random_state, unless None or a RandomState,", state, 0, 2**32 - 1) % 2**31

@@ -19,13 +19,13 @@ from cgtree.tree import Model
 def train(problem: Problem, source: Source, optimizer: ColumnGeneration, run: Run) -> tuple[Model, Result]:
     """Propose candidate splits, find the best tree over them, and tidy it."""
     run.progress.unit = problem.unit
-    proposal = source.propose(problem, replace(run, always_master=not (optimizer.presolve and optimizer.early_stop)))
+    proposal = source.propose(problem, replace(run, always_master=optimizer.always_master))
     outcome = optimizer.optimize(problem, proposal, run)
     if outcome.best.violation:
         raise InfeasibleError(_explain_failure(problem, outcome, run))
 
     with run.progress.stage("tidy"):
-        tree, value = tidy(problem, outcome.best.draft, proposal.thresholds)
+        tree, value = tidy(problem, outcome.best.draft, proposal.thresholds, proposal.sided)
         status = _status(problem, proposal, outcome, value, run)
         bound = value if status.startswith("optimal") or outcome.closed else max(value, outcome.bound)
         candidates = describe(problem, proposal)

@@ -20,8 +20,11 @@ cdef enum:
 
 cdef class Bins:
     def __init__(self, sample, const double[:, ::1] rates, bint counted, const int32_t[:, ::1] tree, Py_ssize_t focus,
-                 const int32_t[::1] features, int n_bins, double fineness, uint64_t seed, stop):
-        """An entry adds weight times rates[channel, kind] to each channel; if `counted`, its count to one more."""
+                 const int32_t[::1] features, int n_bins, uint64_t seed, stop):
+        """An entry adds weight times rates[channel, kind] to each channel; if `counted`, its count to one more.
+
+        `n_bins` is the most for a column; few rows get fewer.
+        """
         cdef const int32_t[::1] row = sample.row, label = sample.label, kind = sample.kind
         cdef const double[::1] weight = sample.weight, count = sample.count
         cdef const uint8_t[::1] categorical = sample.categorical, has_missing = sample.has_missing
@@ -37,7 +40,7 @@ cdef class Bins:
         self.lanes, self.blocks = <Lane*>&self.lane_bytes[0], <Block*>&self.block_bytes[0]
         with nogil:
             self.gather(nodes, &row[0], &label[0], &kind[0], &weight[0], row.shape[0], rates)
-            n_bins = min(n_bins, 16 + <int>(fineness * sqrt(self.n_rows)))
+            n_bins = min(n_bins, 16 + <int>(1.6 * sqrt(self.n_rows)))
             for i in range(n_features):
                 f = features[i]
                 for low in range(1 if categorical[f] else 1 - has_missing[f], 2):

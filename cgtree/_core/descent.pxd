@@ -48,7 +48,7 @@ cdef class Descent:
     cdef bint grow(self, Py_ssize_t node, int one, int other) noexcept nogil
     cdef bint improve_leaf(self, Py_ssize_t node) noexcept nogil
     cdef bint sweep(self, Py_ssize_t node) noexcept nogil
-    cdef void descend(self, Py_ssize_t node, double needed, double patience) noexcept nogil
+    cdef void descend(self, Py_ssize_t node, double needed) noexcept nogil
 
 
 cdef inline void make_leaf(Split* node, Py_ssize_t label) noexcept nogil:

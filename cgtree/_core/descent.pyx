@@ -331,8 +331,8 @@ cdef class Descent:
             self.blend(node)
         return changed
 
-    cdef void descend(self, Py_ssize_t node, double needed, double patience) noexcept nogil:
-        # Sweeps while that helps, unless `patience` sweeps like the last would not reach the merit that is needed.
+    cdef void descend(self, Py_ssize_t node, double needed) noexcept nogil:
+        # Sweeps while that helps, unless two more sweeps like the last would not reach the merit that is needed.
         cdef double before, after = self.merit(self.sums, self.n_leaves)
         cdef Py_ssize_t n_leaves, i
         for i in range(MOST_SWEEPS):
@@ -341,7 +341,7 @@ cdef class Descent:
             after = self.merit(self.sums, self.n_leaves)
             if after <= before + EVEN and self.n_leaves >= n_leaves:
                 break
-            if after + patience * (after - before) < needed and self.n_leaves >= n_leaves:
+            if after + 2 * (after - before) < needed and self.n_leaves >= n_leaves:
                 break
 
 

@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from cgtree._core.bins cimport Block, Lane
 from cgtree._core.common cimport NO_FEATURE, add_member, goes_left, raised, random_below
-from cgtree._core.loops cimport CHANNELS, LANES, choose_loops
+from cgtree._core.loops cimport LANES, choose_loops
 
 import numpy as np
 
@@ -86,7 +86,7 @@ cdef class Scanner:
         for lane in range(self.bins.n_lanes):
             highest[lane] = max(highest[lane], total - lowest[lane])
             best = max(best, highest[lane])
-        self.work += 0.3 * self.bins.n_cells + 5 * self.bins.n_lanes
+        self.work += 0.45 * self.bins.n_cells + 5 * self.bins.n_lanes
         return best
 
     cdef void pick(self, const int32_t* histogram, int32_t total, int32_t best, Split* out) noexcept nogil:

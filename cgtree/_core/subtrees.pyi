@@ -15,5 +15,6 @@ class Subtrees:
         min_mass: float,
         max_leaves: int,
         stop: ByteArray,
+        memory: int = 0,
     ) -> None: ...
     def solve(self, node: int, rows: BitArray, first: int, last: int) -> tuple[FloatArray, IntArray, IntArray]: ...

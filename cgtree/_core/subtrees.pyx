@@ -3,16 +3,31 @@
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
-from cgtree._core.common cimport raised
+from cgtree._core.common cimport raised, scramble
 from cgtree._core.tally cimport Tally
 
 import numpy as np
+
+cdef enum:
+    TURN_BITS = 10  # six turns, the most that are remembered at depth 8, fit one word
+
+
+cdef inline uint64_t with_turn(uint64_t turns, uint64_t turn) noexcept nogil:
+    # Keeps the turns in order, the largest in the lowest bits.
+    cdef int at = 0
+    while (turns >> at) & ((1 << TURN_BITS) - 1) > turn:
+        at += TURN_BITS
+    return (turns >> at << TURN_BITS | turn) << at | (turns & (((<uint64_t>1) << at) - 1))
 
 
 @cython.final
 cdef class Subtrees:
     """A depth-first pass that stores no paths. One object serves one thread.
+
+    Where all nodes have the same splits, their order on a path does not matter. With `memory`, so many results are
+    kept by the set of turns that led to them.
 
     `depth` may be lowered, to make leaves of all nodes at that level.
     """
@@ -32,14 +47,19 @@ cdef class Subtrees:
     cdef uint64_t[:, ::1] rows
     cdef double[:, :, ::1] totals, values
     cdef int32_t[::1] choice, on_left
+    cdef Py_ssize_t memory, n_kept, n_stored
+    cdef uint64_t[::1] keys
+    cdef int32_t[::1] places
+    cdef double[::1] store
 
-    def __init__(self, Tally tally, left, options, sizes, gain, mass, min_rows, min_mass, max_leaves, stop):
+    def __init__(self, Tally tally, left, options, sizes, gain, mass, min_rows, min_mass, max_leaves, stop, memory=0):
         self.tally, self.left, self.options, self.sizes, self.stop = tally, left, options, sizes, stop
         self.gain, self.mass, self.top_gain = gain, mass, gain.max(axis=1)
         self.min_rows, self.min_mass, self.max_leaves = min_rows, min_mass, max_leaves
         self.n_kinds, self.depth = len(gain), len(sizes).bit_length()
         self.diagonal = gain.shape[0] == gain.shape[1] and np.count_nonzero(gain) == np.count_nonzero(gain.diagonal())
         self.same_sets = (options == options[0]).all() and (sizes == sizes[0]).all()
+        self.memory = memory if self.same_sets and sizes[0] < 1 << (TURN_BITS - 1) else 0
         self.rows = np.empty((self.depth + 1, left.shape[1]), np.uint64)
         self.totals = np.empty((self.depth + 1, 2, self.n_kinds + 1))
         self.values = np.empty((self.depth + 1, 2, max_leaves + 1))
@@ -56,9 +76,13 @@ cdef class Subtrees:
         cdef double[::1] out = values
         self.choice, self.on_left, self.first, self.last = choice, on_left, first, last
         self.rows[level, :] = rows
+        if self.memory:
+            self.keys = np.zeros(2 << int(self.memory).bit_length(), np.uint64)
+            self.places, self.store = np.empty(len(self.keys), np.int32), np.empty(8 * self.memory + 512)
+            self.n_kept = self.n_stored = 0
         with nogil:
             self.tally.add_up(&rows[0], &rows[0], &self.totals[level, 0, 0])
-            self.descend(node, level, &self.totals[level, 0, 0], &out[0], True)
+            self.descend(node, level, &self.totals[level, 0, 0], &out[0], 0)
         return values, choice, on_left
 
     cdef inline double leaf_gain(self, const double* totals) noexcept nogil:
@@ -82,9 +106,29 @@ cdef class Subtrees:
             best = max(best, value)
         return best
 
+    cdef Py_ssize_t recall(self, Py_ssize_t node, Py_ssize_t level, const double* totals, double* out,
+                           uint64_t turns) noexcept nogil:
+        # As descend(), but from memory if it can.
+        cdef Py_ssize_t n, slot = scramble(turns) & (self.keys.shape[0] - 1)
+        while self.keys[slot] and self.keys[slot] != turns:
+            slot = (slot + 1) & (self.keys.shape[0] - 1)
+        if self.keys[slot]:
+            n = <Py_ssize_t>self.store[self.places[slot]]
+            memcpy(out, &self.store[self.places[slot] + 1], (n + 1) * sizeof(double))
+            return n
+        n = self.descend(node, level, totals, out, turns)
+        if self.n_kept < self.memory and self.n_stored + n + 2 <= self.store.shape[0]:
+            while self.keys[slot]:
+                slot = (slot + 1) & (self.keys.shape[0] - 1)
+            self.keys[slot], self.places[slot], self.store[self.n_stored] = turns, <int32_t>self.n_stored, n
+            memcpy(&self.store[self.n_stored + 1], out, (n + 1) * sizeof(double))
+            self.n_kept, self.n_stored = self.n_kept + 1, self.n_stored + n + 2
+        return n
+
     cdef Py_ssize_t descend(self, Py_ssize_t node, Py_ssize_t level, const double* totals, double* out,
-                            bint record) noexcept nogil:
-        # Fills out[0..n] and returns n.
+                            uint64_t turns) noexcept nogil:
+        # Fills out[0..n] and returns n. Only at the top node have no turns been taken.
+        cdef bint record = turns == 0
         cdef Py_ssize_t n_kinds = self.n_kinds, a, k, w, i, j, side, most = 1
         cdef Py_ssize_t found[2]
         cdef double perfect = 0, value
@@ -123,8 +167,12 @@ cdef class Subtrees:
                 flip, below = -<uint64_t>side, &self.rows[level + 1, 0]
                 for w in range(self.left.shape[1]):
                     below[w] = rows[w] & (bits[w] ^ flip)
-                found[side] = self.descend(2 * node + 1 + side, level + 1, &self.totals[level + 1, side, 0],
-                                           &self.values[level + 1, side, 0], False)
+                if self.memory and level + 2 < self.depth:
+                    found[side] = self.recall(2 * node + 1 + side, level + 1, &self.totals[level + 1, side, 0],
+                                              &self.values[level + 1, side, 0], with_turn(turns, 2 * a + side + 1))
+                else:
+                    found[side] = self.descend(2 * node + 1 + side, level + 1, &self.totals[level + 1, side, 0],
+                                               &self.values[level + 1, side, 0], 1)
             while most < min(found[0] + found[1], self.max_leaves):
                 most += 1
                 out[most] = -INFINITY

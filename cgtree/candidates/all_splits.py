@@ -17,8 +17,9 @@ def count_splits(problem: Problem) -> int:
 
 
 def count_useful_paths(n_splits: int, depth: int) -> int:
-    """The paths that repeat no split."""
-    return int(2**depth * math.perm(n_splits, min(depth, n_splits)))
+    """The paths that the presolve walks. They repeat no split and, from depth 5, no set of splits in another order."""
+    depth = min(depth, n_splits)
+    return int(2**depth * math.perm(n_splits, depth) // (math.factorial(depth - 2) if depth >= 5 else 1))
 
 
 def list_splits(problem: Problem) -> list[Split]:

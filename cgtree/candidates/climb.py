@@ -11,9 +11,10 @@ from cgtree.arrays import FloatArray, IndexArray, IntArray
 from cgtree.candidates.sample import Sample
 from cgtree.problem import Problem
 from cgtree.runtime import Deadline
-from cgtree.splits import NO_FEATURE, Draft, Shape, leaves_of, level_of, pack, unpack, Split
+from cgtree.splits import NO_FEATURE, Draft, Shape, Split, leaves_of, level_of, pack, unpack
 
-T = dict(heat=0.2, fine=1.0, epoch=5, focus=0.6, soft=0.03, hard=30, damp=0.7, share=0.5)
+_VIEW_USE = 5  # a view is searched for this many times the work of making it
+_GIVE = 0.03  # an excess of this share raises a constraint's price by the whole gain
 _MOST_COLUMNS = 96  # in one view
 _MOST_SIDES = 8  # side constraints that one view watches
 _TIE = 2.0**-9  # a penalty per leaf that only breaks ties, as gains are whole numbers
@@ -61,7 +62,7 @@ class Climber:
     def __init__(self, problem: Problem, size: int, deadline: Deadline) -> None:
         self.problem, self.deadline, self.sample = problem, deadline, Sample(problem, size)
         self.columns = np.flatnonzero(problem.data.n_levels + problem.data.has_missing > 1)
-        # Columns with missing values take two lanes. The tree's own columns come on top of these.
+        # The tree's own columns come on top of these.
         self._width = min(_MOST_COLUMNS, 2**23 // len(self.sample.row))
 
     def start(self, blank: Contender, count: int, work: float, rng: np.random.Generator) -> list[Contender]:
@@ -72,7 +73,7 @@ class Climber:
         search, share = Search(bins, self._goal([], None), _seed(rng)), max(work - bins.work, 0) / count
         found = []
         for _ in range(count):
-            tree, _, merit, _ = search.run(blank.tree, True, share, T["heat"] * self.sample.typical)
+            tree, _, merit, _ = search.run(blank.tree, True, share, self._heat(rng))
             if self.deadline.struck:
                 break
             found.append(blank._replace(tree=tree, merit=self.sample.value(merit)))
@@ -103,9 +104,13 @@ class Climber:
         slack = 0.6 / self.sample.gain.scale + self.problem.tolerance
         return self.sample.whole and contender.merit >= self.problem.ceiling - slack
 
+    def _heat(self, rng: np.random.Generator) -> float:
+        # Noisy tables need a cool search, and those with many classes a hot one. So each search draws its own.
+        return 0.04 * 2.0 ** int(rng.integers(5)) * self.sample.typical
+
     def _choose_node(self, tree: IntArray, rng: np.random.Generator) -> int:
         node = 0
-        while level_of(node) + 3 < self.problem.depth and rng.random() < T["focus"]:
+        while level_of(node) + 3 < self.problem.depth and rng.random() < 0.7:
             child = 2 * node + 1 + int(rng.integers(2))
             if tree[child, 0] == NO_FEATURE:
                 break
@@ -123,14 +128,16 @@ class Climber:
         n_lanes = len(columns) + int(self.problem.data.has_missing[columns].sum()) + 16
         n_bins = max(8, min(255, n_cells // n_lanes))
         stop = self.deadline.stop
-        return Bins(sample, rates, sample.counted, contender.tree, node, columns.astype(np.int32), n_bins, T["fine"], _seed(rng), stop)
+        return Bins(
+            sample, rates, sample.counted, contender.tree, node, columns.astype(np.int32), n_bins, _seed(rng), stop
+        )
 
     def _goal(self, watched: list[int], prices: FloatArray | None) -> Goal:
         # Without prices, the side constraints are a wall.
         problem, sample, scale = self.problem, self.sample, self.sample.gain.scale
         sides = [sample.side(k) for k in watched]
         whole = max(problem.perfect - sample.floor, 1 / scale) * scale
-        stiffness = whole / T["soft"] * (T["hard"] if prices is None else 1)
+        stiffness = whole / _GIVE * (30 if prices is None else 1)
         return Goal(
             max_leaves=problem.max_leaves,
             penalty=min(problem.penalty * scale, 2.0**31) + _TIE,
@@ -145,9 +152,9 @@ class Climber:
     def _search(
         self, bins: Bins, goal: Goal, start: Contender, work: float, rng: np.random.Generator, afresh: bool
     ) -> tuple[Contender, list[int], float]:
-        work = min(work - bins.work, T["epoch"] * bins.work)
+        work = min(work - bins.work, _VIEW_USE * bins.work)
         search = Search(bins, goal, _seed(rng))
-        tree, sums, merit, done = search.run(start.tree, afresh, work, T["heat"] * self.sample.typical)
+        tree, sums, merit, done = search.run(start.tree, afresh, work, self._heat(rng))
         return start._replace(tree=tree, merit=self.sample.value(merit)), sums, done
 
     def _search_with_prices(
@@ -159,11 +166,13 @@ class Climber:
         watched = self._watch(start, prices)
         bins = self._view(start, node, watched, rng)
         goal, done = self._goal(watched, prices), bins.work
-        current, sums, spent = self._search(bins, goal, start, work * T["share"], rng, afresh)
+        current, sums, spent = self._search(bins, goal, start, work / 2, rng, afresh)
         for k, total, limit, stiffness in zip(watched, sums[1:], goal.limits, goal.stiffness, strict=True):
             rise = stiffness * (total - limit) * self.sample.side(k)[0].scale / self.sample.gain.scale
-            prices[k] = min(max(prices[k] + T["damp"] * rise, 0), 100 * problem.perfect)
-        current, _, more = self._search(bins, self._goal(watched, None), current, min(work, spent * T['share'] + bins.work), rng, False)
+            prices[k] = min(max(prices[k] + 0.7 * rise, 0), 100 * problem.perfect)
+        current, _, more = self._search(
+            bins, self._goal(watched, None), current, min(work, spent / 2 + bins.work), rng, False
+        )
         if len(watched) < len(prices):
             verdict = problem.judge(*current.draft())
             loss = (1 + min(verdict.violation, 1e6)) * (1 + problem.perfect) if verdict.violation else 0
@@ -176,7 +185,9 @@ class Climber:
             return list(range(len(prices)))
         predicted = problem.judge(*contender.draft()).predicted
         excess = (problem.side * predicted.T[problem.side_label]).sum(axis=1) - problem.side_limit
-        return sorted(np.argsort(-excess - prices * T["soft"] / (problem.perfect or 1), kind="stable")[:_MOST_SIDES].tolist())
+        return sorted(
+            np.argsort(-excess - prices * _GIVE / (problem.perfect or 1), kind="stable")[:_MOST_SIDES].tolist()
+        )
 
 
 def _seed(rng: np.random.Generator) -> int:

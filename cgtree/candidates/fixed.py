@@ -39,8 +39,9 @@ class FixedSplits(BaseEstimator):
           times, a date, datetime or timedelta of Python, NumPy or pandas. The fitted tree keeps it as it is given.
         - `(feature, [category, ...])` sends the listed categories left. Python's `...` stands for all those that are
           too rare to be split one by one.
-        - A third item, "left" or "right" (the default), is the side that missing training values take. So
-          `(feature, math.inf, "right")` asks whether the value is present.
+        - A third item, "left" or "right", is the side that missing values take. So `(feature, math.inf, "right")`
+          asks whether the value is present. Without it, missing training values go right, and a node that saw none
+          sends them to its heavier side.
     """
 
     def __init__(self, splits: Mapping[int, Collection[Any]]) -> None:
@@ -77,6 +78,10 @@ class FixedSplits(BaseEstimator):
                 coded.update(zip((entry.place for entry in entries), _code(data, feature, entries), strict=True))
             sets: list[dict[Split, None]] = [{} for _ in range(2**problem.depth - 1)]
             thresholds: dict[tuple[int, Split], float] = {}
+            given = {int(node): list(listed) for node, listed in self.splits.items()}
+            sided = frozenset(
+                (node, split) for (node, rank), (split, _) in coded.items() if len(given[node][rank]) == 3
+            )
             for (node, _), (split, threshold) in sorted(coded.items()):
                 if split not in sets[node] and math.isfinite(threshold):
                     thresholds[node, split] = threshold
@@ -86,7 +91,7 @@ class FixedSplits(BaseEstimator):
                 if splits and (node == 0 or (node - 1) // 2 in first):
                     first[node] = next(iter(splits))
             starts = [problem.judge(first), problem.judge({})]
-        return Proposal([list(splits) for splits in sets], starts, thresholds=thresholds)
+        return Proposal([list(splits) for splits in sets], starts, thresholds=thresholds, sided=sided)
 
     def _by_column(self, problem: Problem) -> dict[int, list["_Entry"]]:
         columns = problem.data.columns

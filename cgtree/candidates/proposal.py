@@ -20,6 +20,7 @@ class Proposal:
     complete: bool = False  # whether each set holds every split of the codes
     bound: float = math.inf  # no allowed tree over all splits of the codes is worth more
     thresholds: dict[tuple[int, Split], float] = field(default_factory=dict)  # by (node, split), if the user gave them
+    sided: frozenset[tuple[int, Split]] = frozenset()  # those for which the user gave the side of missing values
 
 
 class Source(Protocol):

@@ -68,6 +68,11 @@ class ColumnGeneration(BaseEstimator):
         for name in ("merge_rows", "presolve", "early_stop"):
             check_flag(name, getattr(self, name))
 
+    @property
+    def always_master(self) -> bool:
+        """Whether the master problem runs even where the presolve would do."""
+        return not (self.presolve and self.early_stop)
+
     def optimize(self, problem: Problem, proposal: Proposal, run: Run) -> Outcome:
         """Find the best tree over the proposal's sets that the time allows."""
         with run.progress.stage("merge"):

@@ -1,5 +1,6 @@
 """The best tree over the candidates in one bottom-up pass, where no constraint ties the leaves together."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -56,7 +57,8 @@ def _check_size(instance: Instance) -> None:
 
 def _solve(instance: Instance, sizes: Sequence[int], run: Run) -> list[Optimum]:
     problem, n_options, brief = instance.problem, int(instance.sizes[0]), instance.is_small
-    n_chunks = 1 if brief or run.workers.n_threads == 1 else max(1, min(n_options, 8 * run.workers.n_threads))
+    alone = brief or run.workers.n_threads == 1 or _memory(instance)
+    n_chunks = 1 if alone else max(1, min(n_options, 8 * run.workers.n_threads))
 
     def solve_chunk(span: tuple[int, int]) -> tuple[FloatArray, IntArray, IntArray]:
         return _kernel(instance, run).solve(0, instance.everyone, *span)
@@ -123,4 +125,12 @@ def _look_ahead(instance: Instance, run: Run) -> Shape:
 def _kernel(instance: Instance, run: Run) -> Subtrees:
     p = instance.problem
     rows = instance.tally, instance.left, instance.options, instance.sizes
-    return Subtrees(*rows, p.gain, p.mass, p.min_rows, p.min_mass, p.max_leaves, run.deadline.stop)
+    return Subtrees(*rows, p.gain, p.mass, p.min_rows, p.min_mass, p.max_leaves, run.deadline.stop, _memory(instance))
+
+
+def _memory(instance: Instance) -> int:
+    # In a deep tree with the same splits at every node, remembering subtrees saves more than threads would.
+    depth, size = instance.problem.depth, int(instance.sizes[0])
+    if depth < 5 or (instance.sizes != size).any() or (instance.options != instance.options[0]).any():
+        return 0
+    return min(2**20, sum(2**level * math.comb(size, level) for level in range(depth - 1)))

@@ -1,0 +1,209 @@
+"""Chooses the number of leaves by cross-validation."""
+
+import math
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn import config_context
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
+from sklearn.utils import _safe_indexing, indexable
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from cgtree import prediction
+from cgtree.arrays import FloatArray, IndexArray
+from cgtree.candidates.proposal import Source
+from cgtree.colgen.options import ColumnGeneration
+from cgtree.data.table import Table
+from cgtree.data.targets import read_labels, read_weights
+from cgtree.errors import InfeasibleError, TimeLimitWarning
+from cgtree.estimator import CGTreeClassifier
+from cgtree.runtime import Deadline, start_run
+from cgtree.sizes import choose_sizes, train_sizes
+from cgtree.statement import state_problem
+
+
+class CGTreeClassifierCV(CGTreeClassifier):
+    """A CGTreeClassifier that chooses its number of leaves, up to `max_leaf_nodes`, and then fits on all rows.
+
+    Parameters
+    ----------
+    cv : int, splitter or iterable of splits, default=5
+        As in scikit-learn. An integer gives stratified folds.
+    scoring : str, callable or None, default=None
+        Any scikit-learn scorer. None is the training objective on the held-out rows, as a share of the most that it
+        could be: accuracy, unless there are class weights or costs.
+    n_jobs : int or None, default=-1
+        Folds at a time, and threads in each. Folds run through joblib, in threads unless another backend is set.
+
+    The other parameters are CGTreeClassifier's. `time_limit` covers all folds and the last fit.
+
+    Attributes
+    ----------
+    cv_results_ : dict of arrays
+        The curve: "max_leaf_nodes", "mean_test_score", "std_test_score", and "split0_test_score" and so on.
+        A score is NaN where no tree of that size met the constraints.
+    best_params_, best_score_, best_estimator_ :
+        As in GridSearchCV. Among sizes that score alike, the smallest wins.
+
+    The other attributes are those of `best_estimator_`.
+    """
+
+    def __init__(
+        self,
+        cv: Any = 5,
+        *,
+        scoring: Any = None,
+        max_depth: int = 4,
+        min_samples_leaf: float = 1,
+        min_weight_fraction_leaf: float = 0.0,
+        max_leaf_nodes: int | None = None,
+        leaf_penalty: float = 0.0,
+        class_weight: Any = None,
+        cost_matrix: Any = None,
+        categorical_features: Any = "from_dtype",
+        constraints: Any = None,
+        candidates: Source | None = None,
+        optimizer: ColumnGeneration | None = None,
+        solver: str = "auto",
+        time_limit: float | None = 60.0,
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_depth,
+            min_samples_leaf=min_samples_leaf,
+            min_weight_fraction_leaf=min_weight_fraction_leaf,
+            max_leaf_nodes=max_leaf_nodes,
+            leaf_penalty=leaf_penalty,
+            class_weight=class_weight,
+            cost_matrix=cost_matrix,
+            categorical_features=categorical_features,
+            constraints=constraints,
+            candidates=candidates,
+            optimizer=optimizer,
+            solver=solver,
+            time_limit=time_limit,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.cv = cv
+        self.scoring = scoring
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, sensitive_features: Any = None, groups: Any = None
+    ) -> Self:
+        """Score each size on each fold, then fit the best. `groups` is for the splitter."""
+        params = {name: getattr(self, name) for name in CGTreeClassifier._get_param_names()}
+        with start_run(params) as run:
+            self._parts()
+            params["random_state"], deadline = run.seed, run.deadline
+        if isinstance(self.scoring, list | tuple | set | dict):
+            raise ValueError(f"scoring must be one scorer, as one size is chosen by it, not {self.scoring!r}.")
+        scorer = None if self.scoring is None else check_scoring(self, self.scoring)
+        classes, labels = read_labels(y, Table(X).n_rows)
+        weights, sizes = read_weights(sample_weight, len(labels)), choose_sizes(self.max_depth, self.max_leaf_nodes)
+        X = indexable(X)[0]
+        folds = list(check_cv(self.cv, labels, classifier=True).split(X, labels, groups))
+        if not folds:
+            raise ValueError(f"cv gave no splits: {self.cv!r}. If it is a generator, it may be used up.")
+
+        waves = math.ceil(len(folds) / effective_n_jobs(self.n_jobs))
+        each = {**params, "time_limit": max(0.75 * deadline.remaining() / waves, 1e-6), "verbose": 0}
+        task, halt = delayed(_score_fold), Deadline()
+        try:
+            scored = Parallel(self.n_jobs, prefer="threads")(
+                task(each, X, classes[labels], weights, sensitive_features, fold, sizes, scorer, halt) for fold in folds
+            )
+        finally:
+            halt.stop[0] = 1  # after an error or Ctrl-C, folds in other threads must not run on
+        scores = np.array([fold_scores for fold_scores, _ in scored])
+        means = scores.mean(axis=0)
+        best = -1 if np.isnan(means).all() else int(np.argmax(means >= np.nanmax(means) - 1e-12))
+        if self.verbose:
+            print("\n".join(f"{size:4} leaves  score {mean:.6g}" for size, mean in zip(sizes, means, strict=True)))
+
+        def refit(size: int) -> CGTreeClassifier:
+            model = CGTreeClassifier(
+                **{**params, "max_leaf_nodes": size, "time_limit": max(deadline.remaining(), 0.05)}
+            )
+            model.fit(X, y, sample_weight, sensitive_features=sensitive_features)
+            return model.set_params(time_limit=self.time_limit)
+
+        try:
+            model = refit(sizes[best])
+        except InfeasibleError:
+            if sizes[best] == sizes[-1]:
+                raise
+            best, model = -1, refit(sizes[-1])
+        if any(cut_short for _, cut_short in scored) and model.result_.status != "time_limit":
+            warnings.warn("A fold reached its share of time_limit. Raise it for a surer size.", TimeLimitWarning, 2)
+        vars(self).pop("feature_names_in_", None)
+        vars(self).update({name: value for name, value in vars(model).items() if name.endswith("_")})
+        self.best_estimator_, self.best_score_ = model, float(means[best])
+        self.best_params_ = {"max_leaf_nodes": sizes[best]}
+        self.cv_results_ = {
+            "max_leaf_nodes": np.array(sizes),
+            "mean_test_score": means,
+            "std_test_score": scores.std(axis=0),
+            **{f"split{index}_test_score": line for index, line in enumerate(scores)},
+        }
+        return self
+
+    def save(self, path: Any) -> None:
+        """Save `best_estimator_`. The curve is not part of the file."""
+        check_is_fitted(self)
+        self.best_estimator_.save(path)
+
+
+def _score_fold(
+    params: dict[str, Any],
+    X: Any,
+    y: Any,
+    weights: FloatArray,
+    sensitive_features: Any,
+    fold: tuple[IndexArray, IndexArray],
+    sizes: list[int],
+    scorer: Any,
+    halt: Deadline,
+) -> tuple[list[float], bool]:
+    # Held-out rows get no weight, so every fold knows all the classes, and the table is not copied.
+    train, test = (np.arange(len(y))[rows] for rows in fold)
+    estimator = CGTreeClassifier(**params)
+    with start_run(params, halt) as run:
+        problem = state_problem(params, X, y, weights * np.bincount(train, minlength=len(y)), sensitive_features, run)
+        models = train_sizes(problem, sizes, *estimator._parts(), run)
+    held_out, truth = _safe_indexing(X, test), y[test]
+    places = np.searchsorted(problem.population.classes, truth)
+    gains = problem.gain[places * (problem.n_kinds // problem.n_classes)] * weights[test, None]
+    table = Table(held_out)
+    validate_data(estimator, held_out, skip_check_array=True)
+    scores = {id(None): math.nan}
+    for model in models:
+        if model is None or id(model) in scores:
+            continue
+        if scorer is None:
+            labels = model.tree.label[prediction.leaves(model, table)]
+            scores[id(model)] = gains[np.arange(len(test)), labels].sum() / (gains.max(axis=1).sum() or 1)
+        else:
+            estimator.tree_, estimator.columns_, estimator.classes_ = model
+            scores[id(model)] = _call(scorer, estimator, held_out, truth, weights[test])
+    return [scores[id(model)] for model in models], run.deadline.cut_short
+
+
+def _call(scorer: Any, estimator: CGTreeClassifier, X: Any, y: Any, weights: FloatArray) -> float:
+    if (weights == 1).all():
+        return float(scorer(estimator, X, y))
+    try:
+        with config_context(enable_metadata_routing=False):
+            return float(scorer(estimator, X, y, sample_weight=weights))
+    except TypeError as error:
+        if "sample_weight" not in str(error):
+            raise
+    warnings.warn("The scorer takes no sample_weight, so held-out rows are scored unweighted.", UserWarning, 2)
+    return float(scorer(estimator, X, y))
