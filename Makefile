@@ -1,14 +1,20 @@
 PYTHON ?= python3
-BIN := .venv/bin
+BIN := $(CURDIR)/.venv/bin
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+PYTEST := $(BIN)/python -m pytest -q
 KERNELS := $(wildcard cgtree/_core/*.pyx cgtree/_core/*.pxd cgtree/_core/*.h)
+SANITIZED := build/sanitize
+KERNEL_TESTS := $(wildcard $(addprefix tests/test_,$(addsuffix *.py,\
+	kernels cart search shallow optimiser encoding tables fixed_splits persistence)))
 
-.PHONY: setup demo test lint bench clean
+.PHONY: setup demo test lint bench dist check-dist lowest sanitize clean
 
 setup: .venv/built
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	rm -f cgtree/_core/*.so
+	$(PIP_INSTALL) --editable ".[dev]"
 	touch $@ .venv/built
 
 .venv/built: .venv/installed setup.py $(KERNELS)
@@ -19,17 +25,57 @@ demo: setup
 	$(BIN)/python examples/demo.py
 
 test: setup
-	$(BIN)/python -m pytest -q
+	$(PYTEST) --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# make bench SAVE=name keeps a run; make bench COMPARE=name sets this run beside it.
+# make bench SAVE=name keeps a run; make bench COMPARE=name sets this run beside it; ONLY=word picks benchmarks.
 bench: setup
-	$(BIN)/python -m pytest -q benchmarks --benchmark-columns=min,median,rounds \
-		$(if $(SAVE),--benchmark-save=$(SAVE)) $(if $(COMPARE),--benchmark-compare='*_$(COMPARE)')
+	$(PYTEST) benchmarks --benchmark-columns=min,median,rounds $(if $(ONLY),-k '$(ONLY)') \
+		$(if $(SAVE),--benchmark-save='$(SAVE)') $(if $(COMPARE),--benchmark-compare='*_$(COMPARE)')
+
+# The packaging tools have their own environment, so that a release needs no development build.
+build/tools/installed:
+	$(PYTHON) -m venv build/tools
+	build/tools/bin/python -m pip install --quiet build "auditwheel; sys_platform == 'linux'" \
+		"patchelf; sys_platform == 'linux'"
+	touch $@
+
+# The wheel is built from the sdist, which shows that the sdist is whole.
+dist: build/tools/installed
+	rm -rf dist build/wheel cgtree.egg-info/SOURCES.txt
+	build/tools/bin/python -m build --quiet --outdir dist
+ifeq ($(shell uname),Linux)
+	mkdir build/wheel && mv dist/*.whl build/wheel
+	PATH="$(CURDIR)/build/tools/bin:$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
+endif
+
+check-dist: dist
+	PYTHON=$(PYTHON) .ci/check-install dist/*.whl
+
+# The tests, with every dependency at the lowest version that pyproject.toml allows.
+lowest: setup
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) .ci/lowest.py > build/lowest/requirements.txt
+	build/lowest/bin/python -m pip install --quiet --no-compile --requirement build/lowest/requirements.txt
+	$(BIN)/python -m pip --python build/lowest install --quiet --no-deps --editable .
+	build/lowest/bin/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=worksteal
+
+# Needs GCC on Linux. Python itself is not instrumented, so the runtime is preloaded, and with it the C++ library,
+# whose exceptions it intercepts. Python frees little at exit, so tests/test_package.py looks for leaks instead.
+# pytest must leave the file descriptors alone, or the report of an abort is lost.
+sanitize: .venv/installed
+	mkdir -p $(SANITIZED)
+	cd $(SANITIZED) && rm -rf tests && find . -path './cgtree/*' -type f ! -name '*.so' -delete
+	tar c --exclude='*.so' --exclude=__pycache__ cgtree tests setup.py pyproject.toml README.md LICENSE \
+		| tar x -C $(SANITIZED)
+	cd $(SANITIZED) && CGTREE_SANITIZE=1 $(BIN)/python setup.py --quiet build_ext --inplace
+	cd $(SANITIZED) && LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYTHONMALLOC=malloc \
+		$(PYTEST) --capture=sys $(or $(TESTS),$(KERNEL_TESTS))
 
 clean:
 	rm -rf build dist .venv cgtree.egg-info cgtree/_core/*.so
