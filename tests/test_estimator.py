@@ -12,6 +12,7 @@ import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.datasets import load_iris, make_classification
+from sklearn.metrics import get_scorer
 from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -212,12 +213,13 @@ def test_routing_delivers_weights_and_groups():
     model = quick(1, constraints=[DemographicParity(0.1)])
     direct = clone(model).fit(X[:80], labels[:80], WEIGHTS[:80], sensitive_features=groups[:80])
     with sklearn.config_context(enable_metadata_routing=True):
-        model.set_fit_request(sample_weight=True, sensitive_features=True).set_score_request(sample_weight=True)
+        model.set_fit_request(sample_weight=True, sensitive_features=True)
         routed = cross_validate(
             make_pipeline(model),
             X,
             labels,
             cv=[(np.arange(80), np.arange(80, 120))],
+            scoring=get_scorer("accuracy").set_score_request(sample_weight=True),
             params={"sample_weight": WEIGHTS, "sensitive_features": groups},
             return_estimator=True,
             error_score="raise",
