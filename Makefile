@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-PIP_INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 PYTEST := $(BIN)/python -m pytest -q
 KERNELS := $(wildcard cgtree/_core/*.pyx cgtree/_core/*.pxd cgtree/_core/*.h)
 SANITIZED := build/sanitize
@@ -11,10 +10,12 @@ KERNEL_TESTS := $(wildcard $(addprefix tests/test_,$(addsuffix *.py,\
 
 setup: .venv/built
 
+# pip would make the bytecode on one core, and for the libraries' own tests too.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	rm -f cgtree/_core/*.so
-	$(PIP_INSTALL) --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	-$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib
 	touch $@ .venv/built
 
 .venv/built: .venv/installed setup.py $(KERNELS)
@@ -60,9 +61,8 @@ check-dist: dist
 lowest: setup
 	$(PYTHON) -m venv --clear build/lowest
 	$(PYTHON) .ci/lowest.py > build/lowest/requirements.txt
-	build/lowest/bin/python -m pip install --quiet --no-compile --requirement build/lowest/requirements.txt
-	$(BIN)/python -m pip --python build/lowest install --quiet --no-deps --editable .
-	build/lowest/bin/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	build/lowest/bin/python -m pip install --quiet --requirement build/lowest/requirements.txt
+	PYTHONPATH="$(CURDIR)" build/lowest/bin/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 # Needs GCC on Linux. Python itself is not instrumented, so the runtime is preloaded, and with it the C++ library,
 # whose exceptions it intercepts. Python frees little at exit, so tests/test_package.py looks for leaks instead.

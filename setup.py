@@ -33,6 +33,7 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
     "binding": False,
+    "show_performance_hints": False,
 }
 
 
