@@ -143,8 +143,8 @@ class CGTreeClassifierCV(CGTreeClassifier):
             best, model = -1, refit(sizes[-1])
         if any(cut_short for _, cut_short in scored) and model.result_.status != "time_limit":
             warnings.warn("A fold reached its share of time_limit. Raise it for a surer size.", TimeLimitWarning, 2)
-        vars(self).pop("feature_names_in_", None)
-        vars(self).update({name: value for name, value in vars(model).items() if name.endswith("_")})
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update({name: value for name, value in vars(model).items() if name.endswith("_")})
         self.best_estimator_, self.best_score_ = model, float(means[best])
         self.best_params_ = {"max_leaf_nodes": sizes[best]}
         self.cv_results_ = {

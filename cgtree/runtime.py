@@ -31,7 +31,7 @@ class Deadline:
     def __init__(self, seconds: float | None = None, within: "Deadline | None" = None) -> None:
         self._outer: list[ByteArray] = [] if within is None else [within.stop, *within._outer]
         self._end = math.inf if seconds is None else time.monotonic() + seconds
-        self.stop = np.zeros(1, np.uint8)
+        self.stop: ByteArray = np.zeros(1, np.uint8)
         self._shares: list[Deadline] = []
 
     def remaining(self) -> float:
@@ -142,4 +142,4 @@ def count_threads(n_jobs: Any) -> int:
         return 1
     if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
         raise ValueError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}.")
-    return min(int(n_jobs), _count_cores()) if n_jobs > 0 else max(1, _count_cores() + 1 + int(n_jobs))
+    return min(int(n_jobs), _count_cores()) if int(n_jobs) > 0 else max(1, _count_cores() + 1 + int(n_jobs))

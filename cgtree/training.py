@@ -22,7 +22,7 @@ def train(problem: Problem, source: Source, optimizer: ColumnGeneration, run: Ru
     proposal = source.propose(problem, replace(run, always_master=optimizer.always_master))
     outcome = optimizer.optimize(problem, proposal, run)
     if outcome.best.violation:
-        raise InfeasibleError(_explain_failure(problem, outcome, run))
+        raise InfeasibleError(_explain_failure(problem, proposal, outcome, run))
 
     with run.progress.stage("tidy"):
         tree, value = tidy(problem, outcome.best.draft, proposal.thresholds, proposal.sided)
@@ -61,8 +61,10 @@ def _status(problem: Problem, proposal: Proposal, outcome: Outcome, value: float
     return "optimal_over_candidates" if outcome.closed else "feasible"
 
 
-def _explain_failure(problem: Problem, outcome: Outcome, run: Run) -> str:
-    if outcome.bound == -math.inf:
+def _explain_failure(problem: Problem, proposal: Proposal, outcome: Outcome, run: Run) -> str:
+    if outcome.bound == -math.inf and proposal.complete and problem.data.lossless:
+        cause = "No tree meets the constraints: this is proved over all splits, and so over the candidates too."
+    elif outcome.bound == -math.inf:
         cause = "No tree meets the constraints: this is proved over the candidates, though not over all splits."
     else:
         when = " within time_limit" if run.deadline.cut_short else ""

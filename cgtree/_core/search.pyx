@@ -72,7 +72,9 @@ cdef class Search:
                 copy_subtree(self.tree, 0, self.best, 0, self.descent.n_inner)
             if self.descent.sums[0] >= self.enough:  # only a smaller tree could be better, and is worth a short look
                 until = min(until, 2 * self.descent.scanner.work + 3e5)
-            if self.descent.scanner.work >= until or not self.bins.n_rows or raised(&self.bins.stop[0]):
+            if self.descent.scanner.work >= until or raised(&self.bins.stop[0]):
+                return best
+            if not self.bins.n_rows or not self.descent.n_inner:  # nothing to kick
                 return best
             # Most kicks go where the errors are.
             if self.find_wrong(0) and random_below(&self.state, 8):
