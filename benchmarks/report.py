@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -50,6 +51,18 @@ class Results:
     def frame(self):
         """The rows so far."""
         return pd.DataFrame(self._rows)
+
+
+def timed(task, *args, **kwargs):
+    """What a task returns, and the seconds that it took."""
+    start = time.perf_counter()
+    return task(*args, **kwargs), time.perf_counter() - start
+
+
+def with_mean(frame):
+    """A frame whose first column names its rows, with one more row for the mean of the others."""
+    mean = {frame.columns[0]: "mean", **frame.mean(numeric_only=True)}
+    return pd.concat([frame, pd.DataFrame([mean])], ignore_index=True)
 
 
 def print_table(frame, title=None, **formats):
