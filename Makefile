@@ -18,8 +18,9 @@ setup: .venv/built
 	-$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib
 	touch $@ .venv/built
 
+# An install has just compiled the kernels.
 .venv/built: .venv/installed setup.py $(KERNELS)
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	$(if $(filter .venv/installed,$?),,$(BIN)/python setup.py --quiet build_ext --inplace)
 	touch $@
 
 demo: setup
