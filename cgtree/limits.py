@@ -8,6 +8,13 @@ MAX_CLASSES = 2_000
 MAX_GROUPS = 64  # of sensitive_features
 MAX_KINDS = 4_000  # classes times groups
 MAX_CATEGORIES = 254  # per column; rarer ones are pooled, not refused
+MAX_BRANCH_BITS = 2**31  # distinct splits times rows ...
+SPLITS_ALWAYS_ALLOWED = 512  # ... unless there are no more splits than this
+
+
+def branch_bits_limit(n_rows: int) -> int:
+    """The most pairs of split and row."""
+    return max(MAX_BRANCH_BITS, SPLITS_ALWAYS_ALLOWED * n_rows)
 
 
 def check_limit(what: str, size: int, limit: int, advice: str) -> None:

@@ -11,6 +11,7 @@ from cgtree.candidates.exact import solve_shallow
 from cgtree.candidates.proposal import Proposal
 from cgtree.candidates.race import Race, budget
 from cgtree.checks import check_number
+from cgtree.limits import branch_bits_limit
 from cgtree.problem import Problem, Verdict
 from cgtree.runtime import Run
 from cgtree.splits import Draft, Shape, Split
@@ -42,7 +43,9 @@ class LocalSearch(BaseEstimator):
 
     def offers_all_splits(self, problem: Problem, run: Run) -> bool:
         """Whether they are few enough."""
-        n_splits = count_splits(problem)
+        n_splits, n_rows = count_splits(problem), len(problem.data.kind)
+        if (n_splits + 1) * n_rows > branch_bits_limit(n_rows):
+            return False
         n_paths = (2 * n_splits) ** problem.depth
         if not (problem.tied or run.always_master) and n_paths < 10**11:
             n_paths = count_useful_paths(n_splits, problem.depth)

@@ -8,8 +8,8 @@ from cgtree._core.branches import branch_bits
 from cgtree._core.merge import patterns
 from cgtree._core.tally import Tally
 from cgtree.arrays import BitArray, FloatArray, IndexArray, IntArray
-from cgtree.colgen.limits import FEWER_CANDIDATES, branch_bits_limit, paths_by_node
-from cgtree.limits import check_limit
+from cgtree.colgen.limits import FEWER_CANDIDATES, paths_by_node
+from cgtree.limits import branch_bits_limit, check_limit
 from cgtree.problem import Problem
 from cgtree.runtime import Deadline
 from cgtree.splits import STOP, Split, pack

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 MAX_PATHS = 10**12  # that the presolve walks through, storing none
-MAX_BRANCH_BITS = 2**31  # distinct splits times rows ...
-SPLITS_ALWAYS_ALLOWED = 512  # ... unless there are no more splits than this
 MAX_TABLE_CELLS = 2**25  # stored paths times (kinds of rows + 1)
 MAX_CONSISTENCY_ROWS = 2**22  # of the master: leaves times depth times the largest set
 MAX_BETA_ROWS = 200_000  # with beta="all"
@@ -13,11 +11,6 @@ MAX_SUBPROBLEM_TERMS = 2**24  # on CP-SAT: rows times the splits on the way to o
 MAX_MASTER_ENTRIES = 2**23  # no refusal: the master takes no more paths, and column generation ends
 
 FEWER_CANDIDATES = "Lower max_depth, or offer fewer candidate splits."
-
-
-def branch_bits_limit(n_rows: int) -> int:
-    """The most pairs of split and row."""
-    return max(MAX_BRANCH_BITS, SPLITS_ALWAYS_ALLOWED * n_rows)
 
 
 def paths_by_node(sizes: Sequence[int]) -> list[int]:
