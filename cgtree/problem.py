@@ -101,7 +101,8 @@ class Problem:
 
     def best_label(self, totals: FloatArray) -> int:
         """The class that gains most; among equals, the heaviest."""
-        gains = totals[:-1] @ self.gain
+        present = np.flatnonzero(totals[:-1])  # of thousands of classes, a leaf holds few
+        gains = totals[present] @ self.gain[present]
         return int(np.argmax(np.where(gains >= gains.max(), self.class_masses(totals), -1)))
 
     def class_masses(self, totals: FloatArray) -> FloatArray:
@@ -117,13 +118,17 @@ class Problem:
             predicted[:, labels[leaf]] += totals[:-1]
         reached = {node for leaf in leaves for node in _way_to(leaf)}
         used = {shape[node].feature for node in shape if {2 * node + 1, 2 * node + 2} <= reached}
-        excess = (self.side * predicted.T[self.side_label]).sum(axis=1) - self.side_limit
+        excess = self.excess(predicted)
         violation = float(excess[excess > SLACK].sum()) + max(0, len(used) - (self.max_features or len(used)))
         small = any(t[-1] < self.min_rows or t[:-1] @ self.mass < self.min_mass for t in leaves.values())
         if len(leaves) > self.max_leaves or (small and len(leaves) > 1):
             violation = math.inf
         value = float((predicted * self.gain).sum()) - self.penalty * (len(leaves) - 1)
         return Verdict(Draft(shape, labels), value, violation, len(leaves), len(used), predicted)
+
+    def excess(self, predicted: FloatArray) -> FloatArray:
+        """By how much a tree passes each side constraint's limit, from what its Verdict holds."""
+        return np.asarray((self.side * predicted.T[self.side_label]).sum(axis=1) - self.side_limit)
 
     def achieved(self, predicted: FloatArray, n_features: int) -> list[float]:
         """Each constraint's value for a tree, from what its Verdict holds."""

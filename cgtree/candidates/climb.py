@@ -16,6 +16,7 @@ from cgtree.splits import NO_FEATURE, Draft, Shape, Split, leaves_of, level_of, 
 _VIEW_USE = 5  # a view is searched for this many times the work of making it
 _GIVE = 0.03  # an excess of this share raises a constraint's price by the whole gain
 _MOST_COLUMNS = 96  # in one view
+_MOST_CELLS = 2**16 - 2**13  # in one view, which leaves room to pad its blocks
 _MOST_SIDES = 8  # side constraints that one view watches
 _TIE = 2.0**-9  # a penalty per leaf that only breaks ties, as gains are whole numbers
 
@@ -127,10 +128,19 @@ class Climber:
         n_cells = min(2**15, 2**24 // (2**self.problem.depth * len(rates)))
         n_lanes = len(columns) + int(self.problem.data.has_missing[columns].sum()) + 16
         n_bins = max(8, min(255, n_cells // n_lanes))
-        stop = self.deadline.stop
+        columns, stop = self._fit_cells(columns, contender, n_bins), self.deadline.stop
         return Bins(
             sample, rates, sample.counted, contender.tree, node, columns.astype(np.int32), n_bins, _seed(rng), stop
         )
+
+    def _fit_cells(self, columns: IndexArray, contender: Contender, n_bins: int) -> IndexArray:
+        # Categories are never binned together, so many of them can leave no room for some columns.
+        data = self.problem.data
+        cells = np.where(data.categorical, data.n_levels + 1, (n_bins + 1) * (1 + data.has_missing))[columns]
+        if cells.sum() <= _MOST_CELLS:
+            return columns
+        own_first = np.argsort(~np.isin(columns, contender.used()), kind="stable")
+        return columns[own_first[cells[own_first].cumsum() <= _MOST_CELLS]]
 
     def _goal(self, watched: list[int], prices: FloatArray | None) -> Goal:
         # Without prices, the side constraints are a wall.
@@ -183,8 +193,7 @@ class Climber:
         problem = self.problem
         if len(prices) <= _MOST_SIDES:
             return list(range(len(prices)))
-        predicted = problem.judge(*contender.draft()).predicted
-        excess = (problem.side * predicted.T[problem.side_label]).sum(axis=1) - problem.side_limit
+        excess = problem.excess(problem.judge(*contender.draft()).predicted)
         return sorted(
             np.argsort(-excess - prices * _GIVE / (problem.perfect or 1), kind="stable")[:_MOST_SIDES].tolist()
         )

@@ -62,7 +62,8 @@ class Race:
             field = self._climb(_varied(field, 2**left), share)
 
         if not self._climber.sample.whole and not self._is_over(field):
-            self._use_sample(2**27 >> problem.depth)  # as many rows as the bitsets have room for
+            # As many rows as the bitsets have room for, unless costs among many classes make each row many entries.
+            self._use_sample(min(2**27 >> problem.depth, max(2**22, 4 * len(problem.data.kind))))
             for _ in range(2):
                 field = self._climb([field[0]] * (2 if problem.data.codes.size < 2**23 else 1), share / 2)
         return [contender.draft() for contender in (field + self._past)[:32]]

@@ -48,7 +48,7 @@ class Sample:
         copy = np.arange(len(row)) - (copies.cumsum() - copies)[row]
         kind = (per_kind.cumsum() - per_kind)[row_kind][row] + copy
         # Entries of one kind and weight lie together, so that the kernels can add them up by popcount.
-        keys = self._label.argsort(kind="stable").argsort()[kind]
+        keys = self._label[kind] * len(self._label) + kind
         order = np.lexsort((weight[row], keys)) if np.ptp(weight) else keys.argsort(kind="stable")
         self.row, self.kind = row[order], kind[order].astype(np.int32)
         self.label, self.weight = self._label[self.kind].astype(np.int32), weight[self.row]
