@@ -14,7 +14,7 @@ from cgtree.runtime import Deadline, Run
 from cgtree.splits import Draft, Shape
 
 _WORK = 1.4e9  # at depth 4, for a table of 25,000 to a million cells
-_BY_DEPTH = (0.05, 0.2, 1, 1, 2, 3.6, 4, 4)
+_BY_DEPTH = (0.05, 0.2, 1, 1, 2.2, 4.2, 4.2, 4.2)
 _BRIEF = 8e6  # work that is not worth a change of thread
 _FIRST_SAMPLE, _LATER_SAMPLE = 12_000, 36_000  # entries, where the rows are more than the latter
 _BROOD, _GENERATIONS = 16, 16  # of sets of columns
