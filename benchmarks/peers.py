@@ -97,7 +97,7 @@ def plot(frame, path):
     for ax, ((depth, name), runs) in zip(axes, cases, strict=False):
         for method, one in runs.groupby("method"):
             ax.plot(one.seconds, 100 * one.right / one.rows, "o-", drawstyle="steps-post", markersize=3, label=method)
-        ax.set(title=f"{name}, depth {depth}", xscale="log", xlim=(0.003, 60), xlabel="seconds", ylabel="% right")
+        ax.set(title=f"{name}, depth {depth}", xscale="log", xlim=(0.01, 100), xlabel="seconds", ylabel="% right")
     for ax in axes[len(cases) :]:
         ax.set_axis_off()
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
