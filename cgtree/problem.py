@@ -9,7 +9,7 @@ import numpy as np
 from cgtree.arrays import FloatArray, IndexArray, IntArray
 from cgtree.constraints import Constraint, Population
 from cgtree.data.encode import Dataset
-from cgtree.splits import Draft, Shape
+from cgtree.splits import Draft, Shape, way_to
 
 SLACK = 1e-12  # by how much a sum of floats may pass a constraint's limit; constraints are stated in shares
 
@@ -116,7 +116,7 @@ class Problem:
         predicted = np.zeros_like(self.gain)
         for leaf, totals in leaves.items():
             predicted[:, labels[leaf]] += totals[:-1]
-        reached = {node for leaf in leaves for node in _way_to(leaf)}
+        reached = {node for leaf in leaves for node in way_to(leaf)}
         used = {shape[node].feature for node in shape if {2 * node + 1, 2 * node + 2} <= reached}
         excess = self.excess(predicted)
         violation = float(excess[excess > SLACK].sum()) + max(0, len(used) - (self.max_features or len(used)))
@@ -154,7 +154,3 @@ class Verdict:
         if abs(self.value - other.value) > tolerance:
             return self.value > other.value
         return self.n_leaves < other.n_leaves
-
-
-def _way_to(node: int) -> list[int]:
-    return [((node + 1) >> up) - 1 for up in range((node + 1).bit_length())]

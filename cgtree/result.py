@@ -14,7 +14,7 @@ class Result:
     bound : no tree over the candidates does better. It holds after a time-out too.
     status : "optimal" (over all splits), "optimal_over_candidates", "feasible" (a gap remains) or "time_limit".
     lp_value : the master LP's optimum, or None if it was not solved to the end.
-    solver : "highs" or "gurobi", or None if no master problem was needed.
+    solver : "highs" or "gurobi", or None if no LP was needed.
     n_columns, n_cuts : the paths and beta rows that the master was given.
     n_rows : the rows left after merging.
     constraints : the value that the tree achieves for each constraint, in the order given.

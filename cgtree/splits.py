@@ -1,6 +1,6 @@
 """Splits and trees during training, when values are codes and the children of node j are 2j+1 and 2j+2."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ class Split(NamedTuple):
         return np.unpackbits(bits, bitorder="little").view(bool)[codes]
 
 
-STOP = Split(NO_FEATURE, 0, TOP)  # pads a tree below a leaf: it sends all rows left and uses no column
+STOP = Split(NO_FEATURE, 0, TOP)  # pads a path that ends early: it sends all rows left and uses no column
 
 Shape = dict[int, Split]  # a tree's inner nodes; a child that is not listed is a leaf
 
@@ -50,6 +50,19 @@ def level_of(node: int) -> int:
     return (node + 1).bit_length() - 1
 
 
+def way_to(node: int) -> list[int]:
+    """A node, then those above it up to the root."""
+    return [((node + 1) >> up) - 1 for up in range(level_of(node) + 1)]
+
+
+def paths_by_node(sizes: Sequence[int]) -> list[int]:
+    """For each node, leaves included, the number of ways to choose the splits above it. `sizes` are those of S_j."""
+    counts = [1]
+    for node, size in enumerate(sizes):
+        counts += [counts[node] * size] * 2
+    return counts
+
+
 def pack(splits: Iterable[Split]) -> IntArray:
     """Splits as the kernels take them."""
     splits = list(splits)
@@ -69,8 +82,3 @@ def unpack(packed: IntArray) -> Shape:
             members = int.from_bytes(packed[node, 4:].astype("<i4").tobytes(), "little") if categorical else None
             shape[node] = Split(feature, low, high, members)
     return shape
-
-
-def pack_shape(shape: Shape, depth: int) -> IntArray:
-    """The inverse of `unpack`."""
-    return pack(shape.get(node, STOP) for node in range(2**depth - 1))

@@ -10,7 +10,7 @@ from cgtree.candidates.proposal import Proposal
 from cgtree.checks import check_integer, check_number
 from cgtree.problem import Problem
 from cgtree.runtime import Run
-from cgtree.splits import Shape, Split, leaves_of
+from cgtree.splits import Shape, Split, leaves_of, way_to
 
 _TIME_SHARE = 0.8
 _INIT_TIME_SHARE = 0.3
@@ -100,5 +100,4 @@ def _seeds(run: Run, series: int, count: int) -> range:
 
 
 def _path_to(leaf: int, shape: Shape) -> tuple[tuple[int, Split], ...]:
-    above = [((leaf + 1) >> up) - 1 for up in range(1, (leaf + 1).bit_length())]
-    return tuple((node, shape[node]) for node in above)
+    return tuple((node, shape[node]) for node in way_to(leaf)[1:])

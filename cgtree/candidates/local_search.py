@@ -14,7 +14,7 @@ from cgtree.checks import check_number
 from cgtree.limits import branch_bits_limit
 from cgtree.problem import Problem, Verdict
 from cgtree.runtime import Run
-from cgtree.splits import Draft, Shape, Split
+from cgtree.splits import Draft, Shape, Split, paths_by_node
 
 _PROOF_STEPS = 3e8  # that the presolve may take to try every split, up to depth 4
 _MIX_SHARE = 0.01  # of the search's work, that the presolve may take to recombine its trees
@@ -101,10 +101,7 @@ def _gather(shapes: list[Shape], n_inner: int, room: float) -> list[list[Split]]
     sets: list[list[Split]] = [[] for _ in range(n_inner)]
     for rank, shape in enumerate(shapes):
         larger = [[*old, shape[j]] if j in shape and shape[j] not in old else old for j, old in enumerate(sets)]
-        paths = [1]
-        for node, splits in enumerate(larger):
-            paths += [paths[node] * (len(splits) + 1)] * 2
-        if rank and sum(paths) > room:
+        if rank and sum(paths_by_node([len(splits) + 1 for splits in larger])) > room:
             break
         sets = larger
     return sets

@@ -1,7 +1,5 @@
 """The sizes of candidate sets past which the optimiser refuses to start."""
 
-from collections.abc import Sequence
-
 MAX_PATHS = 10**12  # that the presolve walks through, storing none
 MAX_TABLE_CELLS = 2**25  # stored paths times (kinds of rows + 1)
 MAX_CONSISTENCY_ROWS = 2**22  # of the master: leaves times depth times the largest set
@@ -11,11 +9,3 @@ MAX_SUBPROBLEM_TERMS = 2**24  # on CP-SAT: rows times the splits on the way to o
 MAX_MASTER_ENTRIES = 2**23  # no refusal: the master takes no more paths, and column generation ends
 
 FEWER_CANDIDATES = "Lower max_depth, or offer fewer candidate splits."
-
-
-def paths_by_node(sizes: Sequence[int]) -> list[int]:
-    """For each node, leaves included, the number of ways to choose the splits above it. `sizes` are those of S_j."""
-    counts = [1]
-    for node, size in enumerate(sizes):
-        counts += [counts[node] * size] * 2
-    return counts

@@ -89,7 +89,7 @@ class ColumnGeneration(BaseEstimator):
 
     def optimize_sizes(self, problem: Problem, proposal: Proposal, sizes: Sequence[int], run: Run) -> list[Outcome]:
         """Likewise for each of several limits on the number of leaves, sharing the work where one pass serves all."""
-        if self.presolve and self.early_stop and not problem.tied and not run.deadline.expired():
+        if not self.always_master and not problem.tied and not run.deadline.expired():
             with run.progress.stage("merge"):
                 instance = Instance(problem, proposal.sets, self.merge_rows, run.deadline)
             with run.progress.stage("presolve"):

@@ -7,10 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from cgtree.data.values import DAY
 from cgtree.tree import Column, Condition
 
 SECOND = 10**9
-DAY = 86_400 * SECOND
 _UNITS = {"d": DAY, "h": 3600 * SECOND, "min": 60 * SECOND, "s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 _CLOCK_STEPS = (DAY, _UNITS["h"], _UNITS["min"], *(10**power for power in range(9, -1, -1)))
 

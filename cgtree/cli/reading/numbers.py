@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from cgtree.arrays import BoolArray, FloatArray
 from cgtree.cli.console import quote, warn
 from cgtree.cli.reading.sheet import Cells, Sheet, matches
+from cgtree.data.values import EXACT_FLOATS
 
 _GAP = r" '\x{a0}\x{202f}\x{2009}\x{2019}"  # these group thousands under either decimal mark
 _OTHER = {".": ",", ",": "."}
-_EXACT_FLOATS = 2**53
 
 
 def _pattern(mark: str) -> str:
@@ -53,7 +53,7 @@ class NumberReader:
             floats = np.asarray(texts.cast(pa.float64()))
         if np.isinf(floats).any():
             raise infinity(cells.name, cells.example(np.isinf(floats)))
-        if (np.abs(floats) >= _EXACT_FLOATS).any() and pc.all(
+        if (np.abs(floats) >= EXACT_FLOATS).any() and pc.all(
             pc.match_substring_regex(texts, r"^[-+]?\d+(\.0*)?$")
         ).as_py():
             # Floats would round neighbouring identifiers and timestamps together.
