@@ -1,10 +1,9 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PYTEST := $(BIN)/python -m pytest -q
-KERNELS := $(wildcard cgtree/_core/*.pyx cgtree/_core/*.pxd cgtree/_core/*.h)
+KERNELS := $(shell find cgtree/_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 SANITIZED := build/sanitize
-KERNEL_TESTS := $(wildcard $(addprefix tests/test_,$(addsuffix *.py,\
-	kernels cart search shallow optimiser encoding tables fixed_splits persistence)))
+KERNEL_TESTS := $(addprefix tests/,_core candidates colgen data exact search export/test_model_file.py)
 
 .PHONY: setup demo test lint bench dist check-dist lowest sanitize clean
 
@@ -13,7 +12,7 @@ setup: .venv/built
 # pip would make the bytecode on one core, and for the libraries' own tests too.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	rm -f cgtree/_core/*.so
+	find cgtree -name '*.so' -delete
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	-$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib
 	touch $@ .venv/built
@@ -79,4 +78,5 @@ sanitize: .venv/installed
 		$(PYTEST) --capture=sys $(or $(TESTS),$(KERNEL_TESTS))
 
 clean:
-	rm -rf build dist .venv cgtree.egg-info cgtree/_core/*.so
+	rm -rf build dist .venv cgtree.egg-info
+	find cgtree -name '*.so' -delete

@@ -42,7 +42,7 @@ def extension(name: str, sources: list[str]) -> Extension:
         name,
         sources,
         include_dirs=[CORE.as_posix()],
-        depends=[header.as_posix() for header in sorted(CORE.glob("*.h"))],
+        depends=[header.as_posix() for header in sorted(CORE.rglob("*.h"))],
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
         py_limited_api=STABLE_ABI,
         extra_compile_args=FLAGS,
@@ -50,7 +50,9 @@ def extension(name: str, sources: list[str]) -> Extension:
     )
 
 
-kernels = [extension(f"cgtree._core.{source.stem}", [source.as_posix()]) for source in sorted(CORE.glob("*.pyx"))]
+kernels = [
+    extension(".".join(source.with_suffix("").parts), [source.as_posix()]) for source in sorted(CORE.rglob("*.pyx"))
+]
 setup(
     ext_modules=cythonize(
         [extension(SHARED, ["build/cython/_cython.c"]), *kernels],

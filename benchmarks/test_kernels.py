@@ -7,15 +7,14 @@ import pytest
 from sklearn.datasets import make_classification
 from threadpoolctl import threadpool_limits
 
-from cgtree._core.branches import branch_bits
-from cgtree._core.merge import patterns
-from cgtree._core.predict import find_leaves
-from cgtree._core.prices import CutPrices, coverage
-from cgtree._core.subtrees import Subtrees
-from cgtree._core.tally import Tally
-from cgtree.splits import pack
-from tests import kernel_cases as cases
-from tests import twins
+from cgtree._core.paths.branches import branch_bits
+from cgtree._core.paths.merge import patterns
+from cgtree._core.paths.prices import CutPrices, coverage
+from cgtree._core.paths.subtrees import Subtrees
+from cgtree._core.paths.tally import Tally
+from cgtree._core.rows.predict import find_leaves
+from cgtree.problem.splits import pack
+from tests._core import cases, twins
 
 N_ROWS, N_COLUMNS, N_SPLITS, DEPTH = 15_000, 20, 100, 4
 SET_SIZES = [11] + [7] * 14  # the paper's q, and CART's own split

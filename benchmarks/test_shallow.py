@@ -3,9 +3,9 @@
 import pytest
 from sklearn.datasets import load_breast_cancer, load_digits
 
-from cgtree.candidates.exact import solve_shallow
-from cgtree.runtime import Deadline
-from tests.shallow_cases import best_by_histograms, stated
+from cgtree.exact.shallow import solve_shallow
+from cgtree.support.run import Deadline
+from tests.exact.cases import best_by_histograms, stated
 
 
 @pytest.fixture(scope="module", params=["breast_cancer", "digits"])

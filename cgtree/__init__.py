@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from cgtree.errors import InfeasibleError as InfeasibleError
     from cgtree.errors import TimeLimitWarning as TimeLimitWarning
     from cgtree.estimator import CGTreeClassifier as CGTreeClassifier
-    from cgtree.persistence import load as load
+    from cgtree.estimator import load as load
 
 __version__ = "0.1.0"
 
@@ -26,7 +26,7 @@ _HOMES = {
     "InfeasibleError": "errors",
     "LocalSearch": "candidates.local_search",
     "TimeLimitWarning": "errors",
-    "load": "persistence",
+    "load": "estimator",
 }
 __all__ = list(_HOMES)
 

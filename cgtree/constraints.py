@@ -4,10 +4,10 @@ from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
-from cgtree.arrays import Array, FloatArray
-from cgtree.checks import check_integer, check_number
+from cgtree.support.arrays import Array, FloatArray
+from cgtree.support.checks import check_integer, check_number
+from cgtree.support.parameters import Parameters
 
 __all__ = ["DemographicParity", "EqualOpportunity", "MaxFeatures", "MinPrecision", "MinRecall"]
 
@@ -35,7 +35,7 @@ class Inequality(NamedTuple):
     limit: float
 
 
-class Constraint(BaseEstimator):
+class Constraint(Parameters):
     """The base of the five constraints. It is not meant for subclasses of your own."""
 
     def inequalities(self, population: Population) -> list[Inequality]:

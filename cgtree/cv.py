@@ -13,17 +13,18 @@ from sklearn.utils import _safe_indexing, indexable
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cgtree import prediction
-from cgtree.arrays import FloatArray, IndexArray
-from cgtree.candidates.proposal import Source
 from cgtree.colgen.options import ColumnGeneration
+from cgtree.data.leaves import leaves_of_rows
 from cgtree.data.table import Table
 from cgtree.data.targets import read_labels, read_weights
 from cgtree.errors import InfeasibleError, TimeLimitWarning
 from cgtree.estimator import CGTreeClassifier
-from cgtree.runtime import Deadline, start_run
-from cgtree.sizes import choose_sizes, train_sizes
-from cgtree.statement import state_problem
+from cgtree.problem.build import read_size, state_problem
+from cgtree.problem.proposal import Source
+from cgtree.support.arrays import FloatArray, IndexArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.run import start_run
+from cgtree.training import train
 
 
 class CGTreeClassifierCV(CGTreeClassifier):
@@ -74,26 +75,7 @@ class CGTreeClassifierCV(CGTreeClassifier):
         random_state: Any = 0,
         verbose: int = 0,
     ) -> None:
-        super().__init__(
-            max_depth,
-            min_samples_leaf=min_samples_leaf,
-            min_weight_fraction_leaf=min_weight_fraction_leaf,
-            max_leaf_nodes=max_leaf_nodes,
-            leaf_penalty=leaf_penalty,
-            class_weight=class_weight,
-            cost_matrix=cost_matrix,
-            categorical_features=categorical_features,
-            constraints=constraints,
-            candidates=candidates,
-            optimizer=optimizer,
-            solver=solver,
-            time_limit=time_limit,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.cv = cv
-        self.scoring = scoring
+        self._store(locals())
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, sensitive_features: Any = None, groups: Any = None
@@ -107,7 +89,10 @@ class CGTreeClassifierCV(CGTreeClassifier):
             raise ValueError(f"scoring must be one scorer, as one size is chosen by it, not {self.scoring!r}.")
         scorer = None if self.scoring is None else check_scoring(self, self.scoring)
         classes, labels = read_labels(y, Table(X).n_rows)
-        weights, sizes = read_weights(sample_weight, len(labels)), choose_sizes(self.max_depth, self.max_leaf_nodes)
+        weights, sizes = (
+            read_weights(sample_weight, len(labels)),
+            _sizes(read_size(self.max_depth, self.max_leaf_nodes)[1]),
+        )
         X = indexable(X)[0]
         folds = list(check_cv(self.cv, labels, classifier=True).split(X, labels, groups))
         if not folds:
@@ -161,6 +146,11 @@ class CGTreeClassifierCV(CGTreeClassifier):
         self.best_estimator_.save(path)
 
 
+def _sizes(most: int) -> list[int]:
+    # The numbers of leaves to try: each up to 6, then about a quarter more at a time.
+    return sorted({min(size, most) for size in (1, 2, 3, most, *(k << up for k in (4, 5, 6) for up in range(6)))})
+
+
 def _score_fold(
     params: dict[str, Any],
     X: Any,
@@ -173,11 +163,11 @@ def _score_fold(
     halt: Deadline,
 ) -> tuple[list[float], bool]:
     # Held-out rows get no weight, so every fold knows all the classes, and the table is not copied.
-    train, test = (np.arange(len(y))[rows] for rows in fold)
+    fitted, test = (np.arange(len(y))[rows] for rows in fold)
     estimator = CGTreeClassifier(**params)
     with start_run(params, halt) as run:
-        problem = state_problem(params, X, y, weights * np.bincount(train, minlength=len(y)), sensitive_features, run)
-        models = train_sizes(problem, sizes, *estimator._parts(), run)
+        problem = state_problem(params, X, y, weights * np.bincount(fitted, minlength=len(y)), sensitive_features, run)
+        models = [fit.model for fit in train(problem, sizes, *estimator._parts(), run)]
     held_out, truth = _safe_indexing(X, test), y[test]
     places = np.searchsorted(problem.population.classes, truth)
     gains = problem.gain[places * (problem.n_kinds // problem.n_classes)] * weights[test, None]
@@ -188,7 +178,7 @@ def _score_fold(
         if model is None or id(model) in scores:
             continue
         if scorer is None:
-            labels = model.tree.label[prediction.leaves(model, table)]
+            labels = model.tree.label[leaves_of_rows(model, table)]
             scores[id(model)] = gains[np.arange(len(test)), labels].sum() / (gains.max(axis=1).sum() or 1)
         else:
             estimator.tree_, estimator.columns_, estimator.classes_ = model

@@ -1,28 +1,35 @@
 """scikit-learn's contract."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cgtree import prediction
-from cgtree.arrays import Array, FloatArray, IndexArray
+import cgtree.constraints
 from cgtree.candidates.cart_sampling import CartSampling
 from cgtree.candidates.fixed import FixedSplits
 from cgtree.candidates.local_search import LocalSearch
-from cgtree.candidates.proposal import Source
 from cgtree.colgen.options import ColumnGeneration
+from cgtree.data.leaves import leaves_of_rows
 from cgtree.data.table import Table
-from cgtree.fitted import ExportsMixin
-from cgtree.runtime import start_run
-from cgtree.statement import state_problem
+from cgtree.errors import TimeLimitWarning
+from cgtree.export import model_file
+from cgtree.export.methods import ExportsMixin
+from cgtree.problem.build import state_problem
+from cgtree.problem.proposal import Source
+from cgtree.problem.summary import summarise
+from cgtree.result import Result
+from cgtree.support.arrays import Array, FloatArray, IndexArray
+from cgtree.support.parameters import Parameters
+from cgtree.support.run import start_run
 from cgtree.training import train
 from cgtree.tree import Model
 
 
-class CGTreeClassifier(ExportsMixin, ClassifierMixin, BaseEstimator):
+class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
     """A shallow classification tree, optimised as a whole.
 
     Parameters
@@ -92,22 +99,11 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, BaseEstimator):
         random_state: Any = 0,
         verbose: int = 0,
     ) -> None:
-        self.max_depth = max_depth
-        self.min_samples_leaf = min_samples_leaf
-        self.min_weight_fraction_leaf = min_weight_fraction_leaf
-        self.max_leaf_nodes = max_leaf_nodes
-        self.leaf_penalty = leaf_penalty
-        self.class_weight = class_weight
-        self.cost_matrix = cost_matrix
-        self.categorical_features = categorical_features
-        self.constraints = constraints
-        self.candidates = candidates
-        self.optimizer = optimizer
-        self.solver = solver
-        self.time_limit = time_limit
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
+        self._store(locals())
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        # scikit-learn reads the parameters' names from the signature, and expects each as an attribute.
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     @classmethod
     def patel2024(cls, **params: Any) -> Self:
@@ -140,14 +136,23 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, BaseEstimator):
             source, optimizer = self._parts()
             with run.progress.stage("encode"):
                 problem = state_problem(vars(self), X, y, sample_weight, sensitive_features, run)
-            model, result = train(problem, source, optimizer, run)
-        self.n_features_in_, names = len(model.columns), problem.data.table.given_names
-        if names:
-            self.feature_names_in_ = np.array(names, object)
-        elif hasattr(self, "feature_names_in_"):
-            del self.feature_names_in_
+            run.progress.unit = problem.unit
+            [fit] = train(problem, [problem.max_leaves], source, optimizer, run)
+            result, model = summarise(fit, run), fit.model
+        assert model is not None
+        if result.status == "time_limit":
+            message = (
+                "The fit reached its time_limit, and returns the best tree that it had. Raise time_limit for more."
+            )
+            warnings.warn(message, TimeLimitWarning, stacklevel=2)
+        return self._adopt(model, result, bool(problem.data.table.given_names))
+
+    def _adopt(self, model: Model, result: Result, named: bool) -> Self:
         self.tree_, self.columns_, self.classes_ = model
-        self.result_ = result
+        self.n_features_in_, self.result_ = len(model.columns), result
+        self.__dict__.pop("feature_names_in_", None)
+        if named:
+            self.feature_names_in_ = np.array([column.name for column in model.columns], object)
         return self
 
     def _parts(self) -> tuple[Source, ColumnGeneration]:
@@ -172,7 +177,7 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, BaseEstimator):
         names = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
         if table.given_names != names or table.n_columns != self.n_features_in_:
             validate_data(self, table.header(), reset=False, skip_check_array=True)
-        return prediction.leaves(Model(self.tree_, self.columns_, self.classes_), table)
+        return leaves_of_rows(Model(self.tree_, self.columns_, self.classes_), table)
 
     def predict(self, X: Any) -> Array:
         """The class of each row."""
@@ -208,3 +213,19 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
+
+
+def load(path: model_file.FilePath) -> CGTreeClassifier:
+    """Read a model that `save` wrote, with its parameters and its `result_`.
+
+    A file that is damaged, too large or of a newer format raises a ValueError that says so.
+    """
+    # A file names a class only as a key of this table, so loading imports and runs nothing of the file's choice.
+    classes = {kind.__name__: kind for kind in (CartSampling, ColumnGeneration, FixedSplits, LocalSearch)}
+    saved = model_file.read(
+        path, classes | {name: getattr(cgtree.constraints, name) for name in cgtree.constraints.__all__}
+    )
+    unknown = saved.parameters.keys() - CGTreeClassifier._get_param_names()
+    if unknown:
+        raise model_file.damaged(path, f"{min(unknown)!r} is no parameter of this version of cgtree")
+    return CGTreeClassifier(**saved.parameters)._adopt(saved.model, saved.result, saved.named)

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from cgtree.arrays import Array, BoolArray, FloatArray, IndexArray, IntArray
+from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray, IntArray
 
 Kind = Literal["number", "integer", "boolean", "date", "datetime", "duration", "category", "unread"]
 WHOLE_KINDS = ("integer", "date", "datetime", "duration")  # compared as exact integers; times in nanoseconds

@@ -11,7 +11,7 @@ from sklearn.tree import DecisionTreeClassifier
 from cgtree import CGTreeClassifier, InfeasibleError, LocalSearch, TimeLimitWarning
 from cgtree.constraints import DemographicParity, EqualOpportunity, MaxFeatures, MinPrecision, MinRecall
 from tests.brute import best_tree
-from tests.optimiser_cases import CONSTRAINTS
+from tests.colgen.cases import CONSTRAINTS
 
 X, y = make_classification(600, 6, n_informative=4, weights=[0.65], flip_y=0.2, random_state=1)
 RANK = (X[:, 0] + 2 * y).argsort().argsort() / len(y)  # groups cut from this differ in their labels

@@ -11,7 +11,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from cgtree import CartSampling, CGTreeClassifier, CGTreeClassifierCV, LocalSearch, TimeLimitWarning, load
 from cgtree.constraints import DemographicParity, MinRecall
-from tests.test_solvers import assert_ctrl_c_stops
+from tests.solvers.test_solvers import assert_ctrl_c_stops
 
 RNG = np.random.default_rng(0)
 X = RNG.random((500, 4))

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from cgtree import CGTreeClassifier, limits
-from cgtree.candidates.climb import Climber, Contender
+from cgtree import CGTreeClassifier
 from cgtree.constraints import MinRecall
-from cgtree.runtime import start_run
-from cgtree.splits import Split
-from cgtree.statement import state_problem
+from cgtree.problem.build import state_problem
+from cgtree.problem.splits import Split
+from cgtree.search.climb import Climber, Contender
+from cgtree.support import limits
+from cgtree.support.run import start_run
 
 
 def test_the_search_counts_right_with_hundreds_of_columns_of_many_categories():

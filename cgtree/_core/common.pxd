@@ -9,7 +9,7 @@ cdef extern from "cpu.h" nogil:
 
 
 cdef enum:
-    SPLIT_WORDS = 12  # a Split, seen from Python as a row of int32 (cgtree.splits.pack)
+    SPLIT_WORDS = 12  # a Split, seen from Python as a row of int32 (cgtree.problem.splits.pack)
     NO_FEATURE = -1   # the feature of a node that does not split
 
 
@@ -19,6 +19,10 @@ cdef struct Split:
     uint32_t low          # a code goes left if low <= code <= high ...
     uint32_t high
     uint32_t members[8]   # ... or, in a categorical column, if its bit is set here
+
+
+cdef struct Cost:  # of a step, roughly in processor cycles. Work is counted, not timed, so one seed gives one tree
+    double each, fixed
 
 
 cdef inline bint goes_left(const Split* split, uint32_t code) noexcept nogil:

@@ -1,1 +1,1 @@
-"""Sources of candidate splits."""
+"""The three sources of candidate splits. In: a Problem. Out: a Proposal."""

@@ -3,21 +3,20 @@
 from collections import Counter
 from functools import partial
 
-from sklearn.base import BaseEstimator
-
-from cgtree.candidates.cart import Grower, best_first
-from cgtree.candidates.proposal import Proposal
-from cgtree.checks import check_integer, check_number
-from cgtree.problem import Problem
-from cgtree.runtime import Run
-from cgtree.splits import Shape, Split, leaves_of, way_to
+from cgtree.problem.problem import Problem
+from cgtree.problem.proposal import Brief, Proposal
+from cgtree.problem.splits import Shape, Split, leaves_of, way_to
+from cgtree.search.cart import Grower, best_first
+from cgtree.support.checks import check_integer, check_number
+from cgtree.support.parameters import Parameters
+from cgtree.support.run import Run
 
 _TIME_SHARE = 0.8
 _INIT_TIME_SHARE = 0.3
 _STREAM = 2**32  # seeds set aside for each of a fit's two series of samples
 
 
-class CartSampling(BaseEstimator):
+class CartSampling(Parameters):
     """Threshold sampling, after Firat et al. (2020) and Patel, Desaulniers and Lodi (2024).
 
     Each node's candidates are its most frequent splits in CART trees on random samples, and its split in the CART
@@ -56,7 +55,7 @@ class CartSampling(BaseEstimator):
         for name in ("fraction", "init_fraction"):
             check_number(f"CartSampling's {name}", getattr(self, name), 0, 1, above=True)
 
-    def propose(self, problem: Problem, run: Run) -> Proposal:
+    def propose(self, problem: Problem, run: Run, brief: Brief) -> Proposal:
         """Choose each node's candidates, and start from CART's own tree."""
         n_inner = 2**problem.depth - 1
         with run.progress.stage("candidates"):

@@ -11,23 +11,23 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
-from cgtree.candidates.proposal import Proposal
-from cgtree.checks import check_choice, check_integer
 from cgtree.data.encode import Dataset
 from cgtree.data.table import find_column
 from cgtree.data.values import is_missing, read_values
-from cgtree.problem import Problem
-from cgtree.runtime import Run
-from cgtree.splits import Split, level_of
+from cgtree.problem.problem import Problem
+from cgtree.problem.proposal import Brief, Proposal
+from cgtree.problem.splits import Split, level_of
+from cgtree.support.checks import check_choice, check_integer
+from cgtree.support.parameters import Parameters
+from cgtree.support.run import Run
 from cgtree.tree import Column
 
 _FORMS = "(feature, threshold) or (feature, categories), with 'left' or 'right' as a third item for missing values"
 _WIDEST = 2**100  # no whole number in a table is as large
 
 
-class FixedSplits(BaseEstimator):
+class FixedSplits(Parameters):
     """Find the best tree over splits of your own choice, or over another fit's `result_.candidates`.
 
     Parameters
@@ -69,7 +69,7 @@ class FixedSplits(BaseEstimator):
                     "The root is node 0, and the children of node j are 2j+1 and 2j+2."
                 )
 
-    def propose(self, problem: Problem, run: Run) -> Proposal:
+    def propose(self, problem: Problem, run: Run, brief: Brief) -> Proposal:
         """Translate the splits into codes, and start from each node's first."""
         data = problem.data
         with run.progress.stage("candidates"):

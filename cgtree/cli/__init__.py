@@ -18,7 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parse(argv)
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+            warnings.showwarning = lambda message, *_, **__: console.tell(f"warning: {message}")
+            warnings.filterwarnings("always", category=UserWarning, module="cgtree")
             import_module(f"cgtree.cli.{args.command}").run(args)
         return 0
     except KeyboardInterrupt:

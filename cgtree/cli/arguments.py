@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from cgtree.cli.console import nearest
+from cgtree.support.wording import nearest
 
 PICTURES = ("png", "svg", "pdf")
 FORMATS = ("text", "rules", "sql", "graphviz", "dot", "json", *PICTURES)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
-from cgtree.arrays import Array
 from cgtree.cli.examples import Examples
+from cgtree.support.arrays import Array
 from cgtree.tree import Column
 
 _INDICATORS = 64  # per column, for its commonest categories: each takes four bytes a row

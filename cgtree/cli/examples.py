@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import train_test_split
 
-from cgtree.arrays import Array, FloatArray, IndexArray
-from cgtree.cli.console import counted, quote, warn
-from cgtree.cli.reading.columns import ColumnReader
-from cgtree.cli.reading.numbers import NumberReader
-from cgtree.cli.reading.sheet import Cells, Sheet, unnamed
+from cgtree.files.columns import ColumnReader
+from cgtree.files.numbers import NumberReader
+from cgtree.files.sheet import Cells, Sheet, unnamed
+from cgtree.support.arrays import Array, FloatArray, IndexArray
+from cgtree.support.wording import counted, quote, warn
 
 _ROW_NUMBERS = (unnamed(0), "__index_level_0__")  # as pandas and R write their index
 _TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")

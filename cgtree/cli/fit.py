@@ -14,12 +14,13 @@ import cgtree
 from cgtree.cli import console
 from cgtree.cli.arguments import UsageError
 from cgtree.cli.examples import Examples, hold_out, read_examples
-from cgtree.cli.output import STANDARD_OUTPUT, destination, replacing
-from cgtree.cli.reading.categories import Matcher
-from cgtree.cli.reading.files import read_sheet
-from cgtree.cli.reading.options import Options
+from cgtree.cli.output import STANDARD_OUTPUT, destination
 from cgtree.cli.report import report
 from cgtree.constraints import DemographicParity, EqualOpportunity, MaxFeatures, MinPrecision, MinRecall
+from cgtree.files.categories import Matcher
+from cgtree.files.formats import read_sheet
+from cgtree.files.options import Options
+from cgtree.support.wording import quote, suggest
 
 # The options that are the estimator's parameters, under the same names.
 _PARAMETERS = (
@@ -45,8 +46,7 @@ def run(args: Namespace) -> None:
     _fit(model, train, show_progress=sys.stderr.isatty() and not args.quiet)
     seconds = time.perf_counter() - start
     if path is not None:  # before printing, which a closed pipe can cut short
-        with replacing(path) as draft:
-            model.save(draft)
+        model.save(path)
     console.write(console.printable(report(model, train, test, seconds)))
     if path is not None:
         again = " Give predict the same --na-values." if args.na_values else ""
@@ -71,7 +71,7 @@ def _check(args: Namespace) -> None:
         if wrong:
             raise UsageError(message)
     if args.scoring is not None and args.scoring not in get_scorer_names():
-        advice = console.suggest(args.scoring, get_scorer_names(), "scorers")
+        advice = suggest(args.scoring, get_scorer_names(), "scorers")
         raise UsageError(f"--scoring: scikit-learn has no scorer {args.scoring!r}. {advice}")
 
 
@@ -101,8 +101,8 @@ def _estimator(args: Namespace, classes: list[Any], declared: list[str]) -> Any:
 def _find_class(text: str, classes: list[Any], option: str) -> Any:
     found = Matcher(classes).find(text)
     if found is None:
-        advice = console.suggest(text, [str(label) for label in classes], "classes")
-        raise ValueError(f"{option}: the training rows have no class {console.quote(text)}. {advice}")
+        advice = suggest(text, [str(label) for label in classes], "classes")
+        raise ValueError(f"{option}: the training rows have no class {quote(text)}. {advice}")
     return found
 
 

@@ -1,13 +1,10 @@
-"""Writes a file whole or not at all."""
+"""Where a command's result goes: a file, or standard output."""
 
 import os
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from cgtree.cli import console
+from cgtree.support.atomic import replacing, scratch_folder
 
 STANDARD_OUTPUT = ("-", "/dev/stdout")
 
@@ -23,24 +20,12 @@ def destination(given: str | None, *inputs: str) -> Path | None:
         raise ValueError(f"cannot write {given!r}: it is also an input, which would be lost. Give another name.")
     if path.exists() and not os.access(path, os.W_OK):
         raise ValueError(f"cannot write {given!r}: it is read-only.")
-    with _scratch(path):
-        return path
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A path to write in full, which then takes the place of `path`."""
-    with _scratch(path) as folder:
-        draft = Path(folder, path.name)
-        yield draft
-        if _is_stream(path):
-            path.write_bytes(draft.read_bytes())
-            return
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path.resolve())
+    try:
+        with scratch_folder(path):
+            return path
+    except OSError as error:
+        reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror
+        raise ValueError(f"cannot write {given!r}: {reason}.") from None
 
 
 def write_text(text: str, path: Path | None) -> None:
@@ -51,17 +36,3 @@ def write_text(text: str, path: Path | None) -> None:
         return
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-
-
-def _is_stream(path: Path) -> bool:
-    # A device or a pipe, such as /dev/null, must be written to and not replaced.
-    return path.exists() and not path.is_file()
-
-
-def _scratch(path: Path) -> tempfile.TemporaryDirectory[str]:
-    # A rename is atomic only within one file system.
-    try:
-        return tempfile.TemporaryDirectory(prefix=".cgtree-", dir=None if _is_stream(path) else path.resolve().parent)
-    except OSError as error:
-        reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror
-        raise ValueError(f"cannot write {str(path)!r}: {reason}.") from None

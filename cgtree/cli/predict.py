@@ -15,11 +15,13 @@ import pyarrow as pa
 from cgtree import load
 from cgtree.cli import console
 from cgtree.cli.arguments import UsageError
-from cgtree.cli.output import destination, replacing
-from cgtree.cli.reading.columns import ColumnReader
-from cgtree.cli.reading.files import read_sheet
-from cgtree.cli.reading.options import Options
-from cgtree.cli.reading.sheet import Sheet, clean, is_number
+from cgtree.cli.output import destination
+from cgtree.files.columns import ColumnReader
+from cgtree.files.formats import read_sheet
+from cgtree.files.options import Options
+from cgtree.files.sheet import Sheet, clean, is_number
+from cgtree.support.atomic import replacing
+from cgtree.support.wording import counted, listing, nearest, quote, warn
 
 _FORMULA = re.compile(r"[\t\r]|[\s\0]*[-=+@\uff0d\uff1d\uff0b\uff20]")
 # A spreadsheet splits at its own language's separator, so a bare ";=" would begin a formula in a new cell.
@@ -69,15 +71,15 @@ def _match(model: Any, sheet: Sheet) -> list[str]:
     has_header = sheet.typed or not all(map(is_number, sheet.names))
     in_order = sheet.options.no_header or (has_header and not hasattr(model, "feature_names_in_"))
     if in_order and len(missing) == len(wanted) == len(sheet.names):
-        console.warn("the model or the file has no column names, so the columns are taken in order.")
+        warn("the model or the file has no column names, so the columns are taken in order.")
         return sheet.names
-    near = console.nearest(missing[0], [name for names in spare.values() for name in names])
-    advice = "" if near is None else f" Is {console.quote(near)} meant to be {console.quote(missing[0])}?"
+    near = nearest(missing[0], [name for names in spare.values() for name in names])
+    advice = "" if near is None else f" Is {quote(near)} meant to be {quote(missing[0])}?"
     if len(missing) == len(wanted) and (near is None or not has_header):
-        advice = f" Its columns are {console.listing(sheet.names)}; if those are values, give --no-header."
+        advice = f" Its columns are {listing(sheet.names)}; if those are values, give --no-header."
     raise ValueError(
-        f"{sheet.name} is missing {console.counted(len(missing), 'column')} that the model was fitted on: "
-        f"{console.listing(missing)}.{advice}"
+        f"{sheet.name} is missing {counted(len(missing), 'column')} that the model was fitted on: "
+        f"{listing(missing)}.{advice}"
     )
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import balanced_accuracy_score
 
-from cgtree.arrays import Array
 from cgtree.cli.baseline import cart_predictions
-from cgtree.cli.console import counted
 from cgtree.cli.examples import Examples
 from cgtree.constraints import DemographicParity, Fairness, MaxFeatures, MinRecall
+from cgtree.support.arrays import Array
+from cgtree.support.wording import counted
 
 _STATUS = {
     "optimal": "no tree within these limits does better on the training rows",

@@ -9,7 +9,8 @@ from typing import Any
 
 from cgtree import load
 from cgtree.cli.arguments import FORMATS, PICTURES, UsageError
-from cgtree.cli.output import destination, replacing, write_text
+from cgtree.cli.output import destination, write_text
+from cgtree.support.atomic import replacing
 
 _BY_EXTENSION = {f".{name}": name for name in FORMATS} | {".gv": "dot", ".txt": "text", "": "text"}
 

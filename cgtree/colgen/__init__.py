@@ -1,1 +1,1 @@
-"""Finds the best tree over the candidates, and bounds it."""
+"""The paper's method. In: a Problem and a Proposal. Out: the best tree over the candidates, and a bound."""

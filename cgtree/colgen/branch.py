@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgtree.arrays import ByteArray, FloatArray
 from cgtree.colgen.incumbent import Incumbent
-from cgtree.colgen.limits import MAX_TABLE_CELLS
 from cgtree.colgen.relaxation import Relaxation
-from cgtree.runtime import Run
-from cgtree.splits import Draft
+from cgtree.problem.splits import Draft
+from cgtree.support.arrays import ByteArray, FloatArray
+from cgtree.support.limits import MAX_TABLE_CELLS
+from cgtree.support.run import Run
 
 # Work is counted in the kernel's steps, not in seconds, so that one seed gives one tree.
 SHORT, LONG = 1_500_000, 15_000_000

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from cgtree._core.prices import coverage
-from cgtree.arrays import BitArray, BoolArray, ByteArray, FloatArray, IndexArray, IntArray
+from cgtree._core.paths.prices import coverage
 from cgtree.colgen.paths import Paths, PathSpace
+from cgtree.support.arrays import BitArray, BoolArray, ByteArray, FloatArray, IndexArray, IntArray
 
 # What the amounts of the paths that a row follows may add up to, in each mode.
 CUT_RANGES = {

@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cgtree.arrays import FloatArray
 from cgtree.colgen.paths import Paths, PathSpace
-from cgtree.runtime import Deadline
+from cgtree.support.arrays import FloatArray
+from cgtree.support.deadline import Deadline
 
 
 @dataclass(frozen=True)

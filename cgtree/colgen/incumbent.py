@@ -1,12 +1,13 @@
 """The best tree and the best bound so far, which every stage reads and improves."""
 
 import math
+from dataclasses import replace
 
-from cgtree.candidates.proposal import Proposal
-from cgtree.colgen.outcome import Outcome
-from cgtree.problem import Problem, Verdict
-from cgtree.progress import Progress
-from cgtree.splits import Draft, Shape
+from cgtree.problem.outcome import Outcome
+from cgtree.problem.problem import Problem, Verdict
+from cgtree.problem.proposal import Proposal
+from cgtree.problem.splits import Draft, Shape
+from cgtree.support.progress import Progress
 
 _PRECISION = 100  # a solver's bound is trusted to this many times the problem's tolerance
 
@@ -15,13 +16,14 @@ class Incumbent:
     """Trees come in only through `Problem.judge`, so no solver's tolerance can let a forbidden one pass."""
 
     def __init__(self, problem: Problem, proposal: Proposal, progress: Progress) -> None:
-        self._problem, self._progress = problem, progress
+        self.problem, self._progress = problem, progress
         self.precision = min(_PRECISION * problem.tolerance or 1e-9, 0.25 if problem.step else math.inf)
         self.margin = problem.step - self.precision if problem.step else self.precision  # by which a tree is better
         # No tree is worth less, so a bound below this proves that none is allowed.
         self._floor = -problem.penalty * (problem.max_leaves - 1)
-        self.best = proposal.starts[0] if proposal.starts else problem.judge({})
-        for start in proposal.starts:
+        starts = [replace(s, violation=math.inf) if s.n_leaves > problem.max_leaves else s for s in proposal.starts]
+        self.best = starts[0] if starts else problem.judge({})
+        for start in starts:
             self._keep(start)
         if not self.allowed or problem.penalty:
             self._keep(problem.judge({}))
@@ -54,11 +56,11 @@ class Incumbent:
         if worth < self.value - self.precision:
             return False
         # Only side constraints can call for another class than the one that gains most.
-        return self._keep(self._problem.judge(draft.shape, draft.labels if len(self._problem.side) else None))
+        return self._keep(self.problem.judge(draft.shape, draft.labels if len(self.problem.side) else None))
 
     def tighten(self, bound: float) -> None:
         """Take in a bound on the allowed trees that beat the best one."""
-        if self._problem.step and math.isfinite(bound):
+        if self.problem.step and math.isfinite(bound):
             bound = math.floor(bound + self.precision)
         self.bound = min(self.bound, bound)
 
@@ -77,15 +79,15 @@ class Incumbent:
 
     def _keep(self, verdict: Verdict) -> bool:
         if verdict.violation == math.inf:
-            verdict = self._problem.judge(_cut_back(self._problem, verdict.draft.shape))
-        if verdict.beats(self.best, self._problem.tolerance):
+            verdict = self.problem.judge(_cut_back(self.problem, verdict.draft.shape))
+        if verdict.beats(self.best, self.problem.tolerance):
             self.best = verdict
         return self.best is verdict
 
 
 def _cut_back(problem: Problem, shape: Shape) -> Shape:
     # Drops the splits that leave a side too small, then the deepest ones until the leaves are few enough.
-    totals = problem.leaf_totals(shape)
+    totals, most = problem.leaf_totals(shape), problem.max_leaves
     kept: Shape = {}
     for node in sorted(shape, reverse=True):
         sides = [totals[child] for child in (2 * node + 1, 2 * node + 2) if child in totals]
@@ -93,7 +95,6 @@ def _cut_back(problem: Problem, shape: Shape) -> Shape:
             totals[node] = sum(sides[1:], sides[0])
     for node in sorted(shape):
         sides = [totals[child] for child in (2 * node + 1, 2 * node + 2) if child in totals]
-        large = all(side[-1] >= problem.min_rows and side[:-1] @ problem.mass >= problem.min_mass for side in sides)
-        if large and (node == 0 or (node - 1) // 2 in kept) and len(kept) + 1 < problem.max_leaves:
+        if not any(map(problem.too_small, sides)) and (node == 0 or (node - 1) // 2 in kept) and len(kept) + 1 < most:
             kept[node] = shape[node]
     return kept

@@ -4,15 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from cgtree._core.branches import branch_bits
-from cgtree._core.merge import patterns
-from cgtree._core.tally import Tally
-from cgtree.arrays import BitArray, FloatArray, IndexArray, IntArray
-from cgtree.colgen.limits import FEWER_CANDIDATES
-from cgtree.limits import branch_bits_limit, check_limit
-from cgtree.problem import Problem
-from cgtree.runtime import Deadline
-from cgtree.splits import STOP, Split, pack, paths_by_node
+from cgtree._core.paths.branches import branch_bits
+from cgtree._core.paths.merge import patterns
+from cgtree._core.paths.tally import Tally
+from cgtree.problem.problem import Problem
+from cgtree.problem.splits import STOP, Split, pack, paths_by_node
+from cgtree.support.arrays import BitArray, FloatArray, IndexArray, IntArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.limits import FEWER_CANDIDATES, branch_bits_limit, check_limit
 
 _BITS_AT_ONCE = 2**27
 _BRIEF = 2_000_000  # words of bitsets

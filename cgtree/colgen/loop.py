@@ -5,12 +5,12 @@ from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple, Protocol
 
-from cgtree.arrays import BoolArray, FloatArray
 from cgtree.colgen.duals import Duals, Pricer
 from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.paths import Paths
-from cgtree.runtime import Deadline
-from cgtree.splits import Draft
+from cgtree.problem.splits import Draft
+from cgtree.support.arrays import BoolArray, FloatArray
+from cgtree.support.deadline import Deadline
 
 
 class Solution(NamedTuple):

@@ -6,16 +6,16 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array
 
-from cgtree.arrays import Array, BoolArray, FloatArray
 from cgtree.colgen.cuts import VIOLATION, CutPool
 from cgtree.colgen.duals import Duals
-from cgtree.colgen.limits import MAX_MASTER_ENTRIES
 from cgtree.colgen.loop import Solution
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.colgen.rows import Rows
-from cgtree.runtime import Deadline
+from cgtree.problem.splits import Draft
 from cgtree.solvers.linear import LinearModel, Vertex
-from cgtree.splits import Draft
+from cgtree.support.arrays import Array, BoolArray, FloatArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.limits import MAX_MASTER_ENTRIES
 
 _USED = 1e-9
 _INTEGER_ENTRIES = 100_000

@@ -5,27 +5,28 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import chain, takewhile
-from typing import Protocol
 
 import numpy as np
 
-from cgtree.arrays import BoolArray
-from cgtree.candidates.proposal import Proposal
-from cgtree.colgen import limits
 from cgtree.colgen.cuts import CUT_RANGES, CutPool, training_rows, violated_rows
 from cgtree.colgen.duals import Pricer
 from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.loop import Rules, Solution, generate_columns
 from cgtree.colgen.master import Master
-from cgtree.colgen.outcome import Outcome
+from cgtree.colgen.options import ColumnGeneration
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.colgen.pricing import RandomFirst, Smoothed, TablePricer
 from cgtree.colgen.relaxation import Relaxation
 from cgtree.colgen.subproblems import SubproblemPricer
 from cgtree.colgen.unlabeled import unlabeled_rows
-from cgtree.limits import check_limit
-from cgtree.runtime import Deadline, Run
+from cgtree.problem.outcome import Outcome
+from cgtree.problem.proposal import Proposal
 from cgtree.solvers.choice import open_model
+from cgtree.support import limits
+from cgtree.support.arrays import BoolArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.limits import check_limit
+from cgtree.support.run import Run
 
 _CUTS_PER_ROUND = 100
 _LOOP_SHARE, _INTEGER_SHARE = 0.85, 0.5  # of the time that is left
@@ -34,18 +35,7 @@ _ITERATIONS_AFTER_PRESOLVE = 8  # its bound is as good as the master's, which th
 _INTEGER_NODES = 50
 
 
-class Settings(Protocol):
-    """The parameters of ColumnGeneration that bear on the master."""
-
-    pricing: str
-    random_paths: int
-    beta: str
-    cut_interval: int
-    presolve: bool
-    early_stop: bool
-
-
-def check_master_size(settings: Settings, space: PathSpace) -> None:
+def check_master_size(settings: ColumnGeneration, space: PathSpace) -> None:
     """Refuse a master or subproblems that would be too large, before any is built."""
     instance = space.instance
     n_rows = space.n_leaves * space.depth * instance.options.shape[1]
@@ -60,7 +50,7 @@ def check_master_size(settings: Settings, space: PathSpace) -> None:
 
 
 def solve_master(
-    settings: Settings,
+    settings: ColumnGeneration,
     space: PathSpace,
     relaxation: Relaxation | None,
     proposal: Proposal,
@@ -108,7 +98,7 @@ def _initial_paths(space: PathSpace, proposal: Proposal, deadline: Deadline) -> 
 
 
 def _pricer(
-    settings: Settings,
+    settings: ColumnGeneration,
     space: PathSpace,
     pool: CutPool,
     relaxation: Relaxation | None,

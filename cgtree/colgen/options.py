@@ -1,28 +1,11 @@
-"""The optimiser's settings, and its stages in order."""
+"""The optimiser's settings."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import replace
-
-from sklearn.base import BaseEstimator
-
-from cgtree.candidates.proposal import Proposal
-from cgtree.checks import check_choice, check_flag, check_integer
-from cgtree.colgen.branch import LONG, SHORT, branch, break_tie
 from cgtree.colgen.cuts import CUT_RANGES
-from cgtree.colgen.incumbent import Incumbent
-from cgtree.colgen.instance import Instance
-from cgtree.colgen.master_stages import check_master_size, solve_master
-from cgtree.colgen.outcome import Outcome
-from cgtree.colgen.paths import PathSpace
-from cgtree.colgen.presolve import presolve, presolve_sizes
-from cgtree.colgen.relaxation import Relaxation
-from cgtree.colgen.table import PathTable, table_fits
-from cgtree.problem import Problem
-from cgtree.runtime import Run
+from cgtree.support.checks import check_choice, check_flag, check_integer
+from cgtree.support.parameters import Parameters
 
 
-class ColumnGeneration(BaseEstimator):
+class ColumnGeneration(Parameters):
     """Finds the best tree over the candidate splits, and bounds it.
 
     Parameters
@@ -72,56 +55,3 @@ class ColumnGeneration(BaseEstimator):
     def always_master(self) -> bool:
         """Whether the master problem runs even where the presolve would do."""
         return not (self.presolve and self.early_stop)
-
-    def optimize(self, problem: Problem, proposal: Proposal, run: Run) -> Outcome:
-        """Find the best tree over the proposal's sets that the time allows."""
-        with run.progress.stage("merge"):
-            incumbent = Incumbent(problem, proposal, run.progress)
-            if run.deadline.expired():
-                return incumbent.outcome(len(problem.data.kind))
-            instance = Instance(problem, proposal.sets, self.merge_rows, run.deadline)
-        if self.presolve and not problem.tied:
-            with run.progress.stage("presolve"):
-                presolve(instance, incumbent, run)
-            if self.early_stop:
-                return incumbent.outcome(instance.n_rows)
-        return self._close_gap(PathSpace(instance), proposal, incumbent, run)
-
-    def optimize_sizes(self, problem: Problem, proposal: Proposal, sizes: Sequence[int], run: Run) -> list[Outcome]:
-        """Likewise for each of several limits on the number of leaves, sharing the work where one pass serves all."""
-        if not self.always_master and not problem.tied and not run.deadline.expired():
-            with run.progress.stage("merge"):
-                instance = Instance(problem, proposal.sets, self.merge_rows, run.deadline)
-            with run.progress.stage("presolve"):
-                trees = presolve_sizes(instance, sizes, run)
-            if trees:
-                return [Outcome(tree, tree.value, True, instance.n_rows) for tree in trees]
-        outcomes = []
-        for size in sizes:
-            smaller = replace(problem, max_leaves=min(size, problem.max_leaves))
-            starts = [replace(tree, violation=math.inf) if tree.n_leaves > size else tree for tree in proposal.starts]
-            outcomes.append(self.optimize(smaller, replace(proposal, starts=starts), run))
-        return outcomes
-
-    def _close_gap(self, space: PathSpace, proposal: Proposal, incumbent: Incumbent, run: Run) -> Outcome:
-        stage, expired, relaxation = run.progress.stage, run.deadline.expired, None
-        presolves = self.presolve and space.problem.tied
-        check_master_size(self, space)
-        if self.pricing == "enumerate" or presolves or table_fits(space):
-            with stage("paths"):
-                relaxation = Relaxation(PathTable(space, run), run)
-        if relaxation and presolves and not expired():
-            with stage("presolve"):
-                branch(relaxation, incumbent, SHORT, run)
-
-        outcome = incumbent.outcome(space.instance.n_rows)
-        if not (presolves and self.early_stop and incumbent.closed) and not expired():
-            outcome = solve_master(self, space, relaxation, proposal, incumbent, run)
-
-        if relaxation and not expired():
-            with stage("branching"):
-                branch(relaxation, incumbent, LONG, run)
-                if incumbent.closed and incumbent.allowed:
-                    break_tie(relaxation, incumbent, run)
-        solver = outcome.solver or (relaxation.solver if relaxation else None)
-        return replace(outcome, best=incumbent.best, bound=incumbent.proved, closed=incumbent.closed, solver=solver)

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from cgtree.arrays import Array, BoolArray, ByteArray, FloatArray, IndexArray, IntArray
 from cgtree.colgen.instance import Instance
-from cgtree.problem import SLACK
-from cgtree.splits import Draft, Shape, leaves_of, level_of
+from cgtree.problem.problem import SLACK
+from cgtree.problem.splits import Draft, Shape, leaves_of, level_of
+from cgtree.support.arrays import Array, BoolArray, ByteArray, FloatArray, IndexArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,7 @@ class PathSpace:
 
     def too_small(self, node: Array | int, totals: FloatArray) -> BoolArray:
         """Which paths break a limit on the size of leaves. Empty leaves and a lone root never do."""
-        small = (totals[:, -1] < self.problem.min_rows) | (totals[:, :-1] @ self.problem.mass < self.problem.min_mass)
-        return np.asarray(small & (totals[:, -1] > 0) & (node > 0))
+        return self.problem.too_small(totals) & (totals[:, -1] > 0) & (node > 0)
 
     def values(self, paths: Paths, totals: FloatArray) -> FloatArray:
         """CP(p), less the penalty for a leaf that has rows."""

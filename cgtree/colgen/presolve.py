@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from cgtree._core.subtrees import Subtrees
-from cgtree.arrays import BitArray, FloatArray, IntArray
+from cgtree._core.paths.subtrees import Subtrees
 from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.instance import Instance
-from cgtree.colgen.limits import FEWER_CANDIDATES, MAX_PATHS
-from cgtree.limits import check_limit
-from cgtree.problem import Verdict
-from cgtree.runtime import Run
-from cgtree.splits import Draft, Shape, level_of
+from cgtree.problem.splits import Draft, Shape, level_of
+from cgtree.support.arrays import BitArray, FloatArray, IntArray
+from cgtree.support.limits import FEWER_CANDIDATES, MAX_PATHS, check_limit
+from cgtree.support.run import Run
 
 _LONG = 10**9  # work that takes a good part of a second
 
@@ -29,30 +28,20 @@ class Optimum(NamedTuple):
     on_left: int
 
 
-def presolve(instance: Instance, incumbent: Incumbent, run: Run) -> None:
-    """Close the gap, unless the time runs out."""
-    problem = instance.problem
-    _check_size(instance)
+def presolve(instance: Instance, incumbents: Sequence[Incumbent], run: Run) -> None:
+    """Close the gap of each incumbent, unless the time runs out. They differ only in their limits on the leaves."""
+    problem, largest = instance.problem, incumbents[-1]
+    check_limit("paths over the candidates", sum(instance.n_paths), MAX_PATHS, FEWER_CANDIDATES)
     if instance.work(problem.depth) > _LONG:
-        incumbent.offer(Draft(run.workers.call(lambda: _look_ahead(instance, run), run.deadline), {}))
-        incumbent.record()
-    for optimum in _solve(instance, [problem.max_leaves], run):
+        largest.offer(Draft(run.workers.call(lambda: _look_ahead(instance, run), run.deadline), {}))
+        largest.record()
+    read_off = cache(lambda optimum: Draft(_read_off(instance, optimum, run), {}))
+    optima = _solve(instance, [incumbent.problem.max_leaves for incumbent in incumbents], run)
+    for incumbent, optimum in zip(incumbents, optima, strict=False):
         incumbent.tighten(optimum.value)
         if incumbent.value < optimum.value - problem.tolerance or incumbent.best.n_leaves > optimum.n_leaves:
-            incumbent.offer(Draft(_read_off(instance, optimum, run), {}))
-    incumbent.record()
-
-
-def presolve_sizes(instance: Instance, sizes: Sequence[int], run: Run) -> list[Verdict]:
-    """The best tree with at most each number of leaves, from one pass. An empty list if the time runs out."""
-    _check_size(instance)
-    optima = _solve(instance, sizes, run)
-    trees = {optimum: instance.problem.judge(_read_off(instance, optimum, run)) for optimum in dict.fromkeys(optima)}
-    return [] if run.deadline.struck else [trees[optimum] for optimum in optima]
-
-
-def _check_size(instance: Instance) -> None:
-    check_limit("paths over the candidates", sum(instance.n_paths), MAX_PATHS, FEWER_CANDIDATES)
+            incumbent.offer(read_off(optimum))
+    largest.record()
 
 
 def _solve(instance: Instance, sizes: Sequence[int], run: Run) -> list[Optimum]:

@@ -4,13 +4,14 @@ from functools import reduce
 
 import numpy as np
 
-from cgtree._core.prices import CutPrices
-from cgtree.arrays import BoolArray, FloatArray, IndexArray
+from cgtree._core.paths.prices import CutPrices
 from cgtree.colgen.cuts import CutPool
 from cgtree.colgen.duals import Duals, Priced, Pricer
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.colgen.table import PathTable
-from cgtree.runtime import Deadline, Workers
+from cgtree.support.arrays import BoolArray, FloatArray, IndexArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.workers import Workers
 
 _PATHS_PER_CALL = 96
 _SHORTLIST = 10  # paths looked at for each that is taken

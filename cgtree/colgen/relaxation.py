@@ -5,16 +5,16 @@ from contextlib import closing
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array
 
-from cgtree._core.branching import Branching
-from cgtree.arrays import BoolArray, ByteArray, FloatArray, IntArray
+from cgtree._core.paths.branching import Branching
 from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.paths import Paths
 from cgtree.colgen.rows import Scales
 from cgtree.colgen.table import PathTable
-from cgtree.problem import SLACK
-from cgtree.runtime import Run
+from cgtree.problem.problem import SLACK
+from cgtree.problem.splits import Draft
 from cgtree.solvers.choice import open_model
-from cgtree.splits import Draft
+from cgtree.support.arrays import BoolArray, ByteArray, FloatArray, IntArray
+from cgtree.support.run import Run
 
 _MAX_ROUNDS = 60
 _PRECISION = 1e-6  # share of the objective to which the best multipliers are found

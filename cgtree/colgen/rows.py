@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.sparse import coo_array, csc_array
 
-from cgtree.arrays import FloatArray, IndexArray
 from cgtree.colgen.paths import Paths, PathSpace
-from cgtree.problem import SLACK
+from cgtree.problem.problem import SLACK
+from cgtree.support.arrays import FloatArray, IndexArray
 
 _OBJECTIVE_BITS = 14
 _SIDE_SCALE = 4096.0

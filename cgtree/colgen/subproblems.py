@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from cgtree.arrays import Array, BoolArray, FloatArray, IndexArray
 from cgtree.colgen.cuts import CutPool, training_rows
 from cgtree.colgen.duals import Duals, Priced
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.colgen.pricing import improving
-from cgtree.runtime import Deadline, Run
 from cgtree.solvers.cpsat import BooleanModel
+from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.run import Run
 
 _SCALE = 1e5  # of the duals, where a row weighs 1
 _KEPT_TERMS = 2**25  # models past this are built anew each time

@@ -4,19 +4,14 @@ from itertools import accumulate
 
 import numpy as np
 
-from cgtree.arrays import FloatArray, IndexArray
-from cgtree.colgen.limits import FEWER_CANDIDATES, MAX_TABLE_CELLS
 from cgtree.colgen.paths import Paths, PathSpace
-from cgtree.limits import check_limit
-from cgtree.runtime import Run
+from cgtree.support.arrays import FloatArray, IndexArray
+from cgtree.support.limits import FEWER_CANDIDATES, MAX_TABLE_CELLS, check_limit
+from cgtree.support.run import Run
 
 
-def table_fits(space: PathSpace) -> bool:
-    """Whether the table would be within its limit."""
-    return _cells(space) <= MAX_TABLE_CELLS
-
-
-def _cells(space: PathSpace) -> int:
+def count_cells(space: PathSpace) -> int:
+    """The size that the table would have."""
     return sum(space.instance.n_paths) * (space.problem.n_kinds + 1)
 
 
@@ -28,7 +23,7 @@ class PathTable:
     """
 
     def __init__(self, space: PathSpace, run: Run) -> None:
-        check_limit("cells in the table of paths", _cells(space), MAX_TABLE_CELLS, FEWER_CANDIDATES)
+        check_limit("cells in the table of paths", count_cells(space), MAX_TABLE_CELLS, FEWER_CANDIDATES)
         self.space, problem, instance = space, space.problem, space.instance
         self.starts = np.array([0, *accumulate(instance.n_paths)])
         self.named = np.unique(problem.side_label)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from cgtree.arrays import BoolArray, CodeArray, FloatArray
 from cgtree.colgen.cuts import VIOLATION
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.data.encode import Dataset
-from cgtree.runtime import Deadline, Run
+from cgtree.problem.splits import Split
 from cgtree.solvers.cpsat import BooleanModel
-from cgtree.splits import Split
+from cgtree.support.arrays import BoolArray, CodeArray, FloatArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.run import Run
 
 _SCALE = 1e7
 

@@ -1,1 +1,1 @@
-"""From the user's table to encoded columns, weights and gains."""
+"""In: the user's table, labels and weights. Out: integer codes for a fit, or the leaves of new rows."""

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from cgtree._core.merge import row_digests
-from cgtree._core.ranks import write_ranks
-from cgtree.arrays import Array, BoolArray, CodeArray, FloatArray, IndexArray, IntArray
+from cgtree._core.paths.merge import row_digests
+from cgtree._core.rows.ranks import write_ranks
 from cgtree.data.table import Table
 from cgtree.data.values import Values, fits_floats, read_values
-from cgtree.limits import MAX_CATEGORIES
-from cgtree.runtime import Deadline, Run
+from cgtree.support.arrays import Array, BoolArray, CodeArray, FloatArray, IndexArray, IntArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.limits import MAX_CATEGORIES
+from cgtree.support.run import Run
 from cgtree.tree import WHOLE_KINDS, Column
 
 # A column with more categories than this keeps only the common ones. The others would let a split pick out rows

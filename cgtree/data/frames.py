@@ -7,8 +7,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from cgtree.arrays import Array
 from cgtree.data.values import Values, read_values
+from cgtree.support.arrays import Array
 
 # Polars and narwhals give these types the same names.
 _PLAIN = {"Boolean", "Float32", "Float64", *(f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64))}

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cgtree.arrays import Array
 from cgtree.data.frames import as_frame
 from cgtree.data.values import Values, exact_floats, fits_floats, read_values
-from cgtree.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from cgtree.support.arrays import Array
+from cgtree.support.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 
 _SHORT_FRAME = 2**17  # rows, up to which copying a frame whole is quicker than visiting its columns
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import column_or_1d
 
-from cgtree.arrays import Array, FloatArray, IndexArray
-from cgtree.checks import check_number
 from cgtree.data.table import Table
 from cgtree.data.values import factorize, is_missing, read_values
-from cgtree.limits import MAX_CLASSES, MAX_GROUPS, check_limit
+from cgtree.support.arrays import Array, FloatArray, IndexArray
+from cgtree.support.checks import check_number
+from cgtree.support.limits import MAX_CLASSES, MAX_GROUPS, check_limit
 
 
 def read_labels(y: Any, n_rows: int) -> tuple[Array, IndexArray]:

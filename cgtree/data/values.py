@@ -10,7 +10,7 @@ from uuid import UUID
 
 import numpy as np
 
-from cgtree.arrays import Array, BoolArray, FloatArray, IndexArray
+from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray
 from cgtree.tree import Kind
 
 EXACT_FLOATS = 2**53  # every whole number up to here is a float

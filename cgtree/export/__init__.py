@@ -1,1 +1,1 @@
-"""A fitted tree as text, rules, SQL, pictures, JSON and a scikit-learn tree."""
+"""In: a fitted model. Out: text, SQL, pictures, a scikit-learn tree, or a saved file, which is also read back."""

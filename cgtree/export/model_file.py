@@ -3,8 +3,6 @@
 import dataclasses
 import json
 import os
-import secrets
-import shutil
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +12,7 @@ import numpy as np
 from cgtree.export.tagged import Classes, Decoder, encode
 from cgtree.export.tree_json import decode_model, encode_model, field
 from cgtree.result import Result
+from cgtree.support.atomic import replacing
 from cgtree.tree import Model
 
 FORMAT, VERSION = "cgtree", 1
@@ -45,12 +44,8 @@ def write(saved: Saved, path: FilePath) -> None:
     # A lone surrogate has no UTF-8 form, and the escape that replaces it is JSON's own.
     content = _lay_out(document).encode(errors="backslashreplace")
     _check_size(content, "The model is too large to save", "Use pickle.")
-    try:
-        _replace(path, content)
-    except OSError as error:
-        if error.errno is None:
-            raise
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None  # not the temporary file's name
+    with replacing(Path(path)) as draft:
+        draft.write_bytes(content)
 
 
 def _check_size(content: bytes, problem: str, advice: str) -> None:
@@ -84,24 +79,6 @@ def _lay_out(document: dict[str, Any]) -> str:
         return line(value)
 
     return "{\n " + ",\n ".join(f"{line(key)}: {block(value)}" for key, value in document.items()) + "\n}\n"
-
-
-def _replace(path: FilePath, content: bytes) -> None:
-    if os.path.exists(path) and not os.path.isfile(path):
-        error = IsADirectoryError if os.path.isdir(path) else OSError
-        raise error(f"{os.fspath(path)!r} is not a regular file. Give the path of a file to save the model in.")
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".cgtree-{secrets.token_hex(8)}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            if target.exists():
-                shutil.copymode(target, temporary)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def read(path: FilePath, classes: Classes) -> Saved:

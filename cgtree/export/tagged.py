@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from cgtree.arrays import Array
+from cgtree.support.arrays import Array
 
 MAX_TEXT_BYTES = 2**26  # of one array of text
 _DTYPE = re.compile(r"b1|[iu][1248]|f[248]|[US]\d{1,7}|[Mm]8\[\d{0,6}[a-zA-Z]{1,2}\]|O|T")

@@ -5,9 +5,9 @@ from typing import Any, get_args
 
 import numpy as np
 
-from cgtree.arrays import Array
 from cgtree.export.tagged import Decoder, encode_array
-from cgtree.limits import MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS, MAX_DEPTH
+from cgtree.support.arrays import Array
+from cgtree.support.limits import MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS, MAX_DEPTH
 from cgtree.tree import WHOLE_KINDS, Column, Condition, Kind, Model, Node, Tree
 
 MAX_NODES = 2 ** (MAX_DEPTH + 1) - 1

@@ -1,1 +1,1 @@
-"""HiGHS, Gurobi and CP-SAT. Only these files import them, and only when a fit comes to need one."""
+"""The only modules that import HiGHS, Gurobi or CP-SAT. In: a linear or boolean model. Out: its solution."""

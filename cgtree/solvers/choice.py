@@ -4,8 +4,8 @@ import os
 from glob import glob
 from pathlib import Path
 
-from cgtree.runtime import Workers
 from cgtree.solvers.linear import LinearModel
+from cgtree.support.workers import Workers
 
 # Where Gurobi looks for a licence, before it falls back on the restricted one inside its Python package.
 _LICENCE_FOLDERS = ("~", "/opt/gurobi*", "/Library/gurobi*", "C:/gurobi*")

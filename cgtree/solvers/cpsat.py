@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgtree.arrays import BoolArray, FloatArray, IndexArray
-from cgtree.runtime import Deadline, Run
+from cgtree.support.arrays import BoolArray, FloatArray, IndexArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.run import Run
 
 _FAR = 2**62
 

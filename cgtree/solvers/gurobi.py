@@ -9,9 +9,10 @@ import gurobipy as gp
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from cgtree.arrays import FloatArray, IndexArray
-from cgtree.runtime import Deadline, Workers
 from cgtree.solvers.linear import Vertex
+from cgtree.support.arrays import FloatArray, IndexArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.workers import Workers
 
 _RESTRICTED_SIZE = 2_000  # variables, and constraints, that the licence which pip installs allows
 _QUIET = {"OutputFlag": 0}

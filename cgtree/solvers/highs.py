@@ -6,9 +6,10 @@ import highspy
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from cgtree.arrays import FloatArray, IndexArray
-from cgtree.runtime import Deadline, Workers
 from cgtree.solvers.linear import Vertex
+from cgtree.support.arrays import FloatArray, IndexArray
+from cgtree.support.deadline import Deadline
+from cgtree.support.workers import Workers
 
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
 

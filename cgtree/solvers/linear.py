@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 from scipy.sparse import csc_array, csr_array
 
-from cgtree.arrays import FloatArray, IndexArray
-from cgtree.runtime import Deadline
+from cgtree.support.arrays import FloatArray, IndexArray
+from cgtree.support.deadline import Deadline
 
 
 class Vertex(NamedTuple):

@@ -69,12 +69,11 @@ def test_control_characters_never_reach_a_terminal(cli, model, monkeypatch, comm
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(cli, model, monkeypatch):
-    def interrupted(self, path):
-        Path(path).write_text("half")
+    def interrupted(descriptor):
         raise KeyboardInterrupt
 
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    monkeypatch.setattr(CGTreeClassifier, "save", interrupted)
+    monkeypatch.setattr(os, "fsync", interrupted)
     assert cli("fit data.csv -t y -o model.json") == (130, "", "cgtree: interrupted\n")
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 

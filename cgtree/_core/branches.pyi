@@ -1,3 +1,0 @@
-from cgtree.arrays import BitArray, CodeArray, IndexArray, IntArray
-
-def branch_bits(codes: CodeArray, splits: IntArray, rows: IndexArray | None = None) -> BitArray: ...

@@ -1,0 +1,6 @@
+from cgtree._core.exact.sides import Sides
+from cgtree.support.arrays import IndexArray, IntArray
+
+class Roots:
+    def __init__(self, sides: Sides, max_leaves: int, penalty: float, margin: float, ceiling: float) -> None: ...
+    def search(self, roots: IndexArray, to_beat: float, max_work: int) -> tuple[float, IntArray | None, float, int]: ...

@@ -1,0 +1,6 @@
+from cgtree._core.exact.table import Table
+from cgtree.support.arrays import IndexArray, IntArray
+
+class Stumps:
+    def __init__(self, table: Table) -> None: ...
+    def best(self, axes: IndexArray, margin: float) -> tuple[float, IntArray | None]: ...

@@ -1,0 +1,3 @@
+from cgtree.support.arrays import BitArray, CodeArray, IndexArray, IntArray
+
+def branch_bits(codes: CodeArray, splits: IntArray, rows: IndexArray | None = None) -> BitArray: ...

@@ -1,3 +1,0 @@
-from cgtree.arrays import Array, CodeArray
-
-def write_ranks(values: Array, codes: CodeArray) -> int: ...

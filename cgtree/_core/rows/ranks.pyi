@@ -1,0 +1,3 @@
+from cgtree.support.arrays import Array, CodeArray
+
+def write_ranks(values: Array, codes: CodeArray) -> int: ...

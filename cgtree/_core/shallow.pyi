@@ -1,6 +1,0 @@
-from cgtree._core.shallow_sides import Sides
-from cgtree.arrays import IndexArray, IntArray
-
-class Roots:
-    def __init__(self, sides: Sides, max_leaves: int, penalty: float, margin: float, ceiling: float) -> None: ...
-    def search(self, roots: IndexArray, to_beat: float, max_work: int) -> tuple[float, IntArray | None, float, int]: ...

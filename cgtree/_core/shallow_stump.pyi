@@ -1,6 +1,0 @@
-from cgtree._core.shallow_table import Table
-from cgtree.arrays import IndexArray, IntArray
-
-class Stumps:
-    def __init__(self, table: Table) -> None: ...
-    def best(self, axes: IndexArray, margin: float) -> tuple[float, IntArray | None]: ...

@@ -1,0 +1,1 @@
+"""In: a Problem. Out: a tree with its proof, or a bound, over all splits."""

@@ -1,0 +1,123 @@
+"""The methods by which a fitted estimator hands over its tree."""
+
+import base64
+import html
+from collections.abc import Iterable
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from cgtree.export import dot, model_file, sql, text
+from cgtree.result import Result
+from cgtree.support.arrays import Array
+from cgtree.support.checks import check_flag
+from cgtree.tree import Column, Model, Tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from sklearn.tree import DecisionTreeClassifier
+
+Names = Iterable[Any] | None
+_MAX_SHOWN_LEAVES = 32  # a larger picture is slow to draw, and too small to read in a notebook
+
+
+class ExportsMixin:
+    """Exports, pictures and saving. List it before `BaseEstimator`, whose notebook display it extends."""
+
+    tree_: Tree
+    columns_: tuple[Column, ...]
+    classes_: Array
+    result_: Result
+
+    def export_text(self, *, feature_names: Names = None, class_names: Names = None, exact: bool = False) -> str:
+        """The tree as an indented outline. Each leaf has its class, its training rows, and that class's share of them.
+
+        Parameters
+        ----------
+        feature_names, class_names : lists, or None
+            Replace the columns' names, and the labels in `classes_`.
+        exact : bool, default=False
+            Print the thresholds that `predict` uses, instead of the shortest that move no training row.
+        """
+        return text.export_text(self._model(feature_names, class_names), check_flag("exact", exact))
+
+    def export_rules(self, *, feature_names: Names = None, class_names: Names = None, exact: bool = False) -> str:
+        """One rule a line for each leaf, with its support and confidence. The parameters are `export_text`'s.
+
+        Every row meets exactly one rule, even with missing values or unseen categories. That rule gives `predict`'s
+        answer on all training rows and, with `exact=True`, on all new rows too.
+        """
+        return text.export_rules(self._model(feature_names, class_names), check_flag("exact", exact))
+
+    def export_sql(self, *, feature_names: Names = None, class_names: Names = None) -> str:
+        """One CASE expression that gives `predict`'s answer in SQLite and DuckDB. Its thresholds are exact."""
+        return sql.export_sql(self._model(feature_names, class_names))
+
+    def export_graphviz(self, *, feature_names: Names = None, class_names: Names = None, exact: bool = False) -> str:
+        """The tree in Graphviz's DOT language. The parameters are `export_text`'s."""
+        return dot.export_graphviz(self._model(feature_names, class_names), check_flag("exact", exact))
+
+    def plot(
+        self, ax: "Axes | None" = None, *, feature_names: Names = None, class_names: Names = None, exact: bool = False
+    ) -> "Axes":
+        """Draw the tree on `ax`, or on a new figure of the size that it needs, and return the axes.
+
+        It needs matplotlib. The other parameters are `export_text`'s.
+        """
+        model = self._model(feature_names, class_names)
+        from cgtree.export import picture
+
+        return picture.plot(model, ax, check_flag("exact", exact))
+
+    def to_sklearn(self) -> "DecisionTreeClassifier":
+        """The same tree as a fitted `DecisionTreeClassifier`, for tools that need one.
+
+        Raises ValueError if a split tests categories, times, or numbers that float32 cannot tell apart.
+        """
+        from cgtree.export import scikit
+
+        return scikit.to_sklearn(self._model(), hasattr(self, "feature_names_in_"))
+
+    def save(self, path: model_file.FilePath) -> None:
+        """Write the model as JSON, for `cgtree.load`. An existing file is replaced at once, or left as it was."""
+        assert isinstance(self, BaseEstimator)
+        named = hasattr(self, "feature_names_in_")
+        model_file.write(model_file.Saved(self._model(), named, self.get_params(deep=False), self.result_), path)
+
+    def _model(self, feature_names: Names = None, class_names: Names = None) -> Model:
+        check_is_fitted(self)
+        columns, classes = self.columns_, self.classes_
+        if feature_names is not None:
+            names = _check_names("feature_names", feature_names, len(columns), "column")
+            columns = tuple(replace(column, name=name) for column, name in zip(columns, names, strict=True))
+        if class_names is not None:
+            classes = np.array(_check_names("class_names", class_names, len(classes), "class"), object)
+        return Model(self.tree_, columns, classes)
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle: dict[str, str] = super()._repr_mimebundle_(**options)  # type: ignore[misc]
+        if "text/html" in bundle and hasattr(self, "tree_"):
+            bundle["text/html"] += _tree_html(self._model())
+        return bundle
+
+
+def _check_names(parameter: str, given: Iterable[Any], count: int, what: str) -> list[str]:
+    names = [str(name) for name in given] if np.iterable(given) and not isinstance(given, str) else None
+    if names is None or len(names) != count:
+        found = repr(given) if names is None else len(names)
+        raise ValueError(f"{parameter} must list one name for each {what}, so {count}, not {found}.")
+    return names
+
+
+def _tree_html(model: Model) -> str:
+    outline = html.escape(text.export_text(model))
+    if model.tree.n_leaves > _MAX_SHOWN_LEAVES or not find_spec("matplotlib"):
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{outline}</pre>'
+    from cgtree.export import picture
+
+    source = "data:image/svg+xml;base64," + base64.b64encode(picture.svg(model)).decode()
+    return f'<img src="{source}" alt="{outline}" style="max-width: 100%">'

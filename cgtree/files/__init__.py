@@ -1,0 +1,1 @@
+"""In: a user's file. Out: a table of typed columns."""

@@ -1,0 +1,105 @@
+"""The routes from a problem to its candidates. Each returns None where it does not apply."""
+
+import math
+
+from cgtree.exact.all_splits import count_splits, count_useful_paths, list_splits
+from cgtree.exact.shallow import solve_shallow
+from cgtree.problem.problem import Problem, Verdict
+from cgtree.problem.proposal import Brief, Proposal
+from cgtree.problem.splits import Draft, Shape, Split, paths_by_node
+from cgtree.search.cart import Grower
+from cgtree.search.race import Race, budget
+from cgtree.support.limits import branch_bits_limit
+from cgtree.support.run import Run
+
+_PROOF_STEPS = 3e8  # that the presolve may take to try every split, up to depth 4
+_MIX_SHARE = 0.01  # of the search's work, that the presolve may take to recombine its trees
+_MASTER_PATHS = 30_000  # that the master problem is offered
+_MASTER_CELLS = 2**23  # likewise, times the kinds of rows
+_CART_ROWS = 100_000  # above which a CART start costs more than it gives
+_TIME_SHARE = 0.85
+
+
+class Routes:
+    """What one route learns, a tree or a bound, it leaves to those after it."""
+
+    def __init__(self, problem: Problem, run: Run, effort: float, brief: Brief) -> None:
+        self._problem, self._run, self._deadline = problem, run, run.deadline.share(_TIME_SHARE)
+        self._few = _splits_are_few(problem, run, effort)  # then one proposal serves a whole series of sizes
+        self._effort, self._shapes = effort * (1 if self._few else brief.share), brief.shapes
+        self._n_inner, self._bound = 2**problem.depth - 1, math.inf
+        self._found: list[Verdict] = []
+
+    def single_leaf(self) -> Proposal | None:
+        """No split is possible, allowed or of any use."""
+        problem = self._problem
+        if count_splits(problem) and problem.max_leaves > 1 and problem.n_classes > 1:
+            return None
+        return Proposal([[] for _ in range(self._n_inner)], [problem.judge({})], complete=True)
+
+    def shallow_proof(self) -> Proposal | None:
+        """The optimal tree of depth 1 or 2, if the proof is cheap and the tree meets the constraints."""
+        problem = self._problem
+        if min(problem.depth, problem.max_leaves - 1) > 2:
+            return None
+        tree, self._bound = solve_shallow(problem, self._run, self._deadline, self._effort)
+        self._found += [tree] if tree else []
+        if not tree or tree.violation or tree.value < self._bound - problem.tolerance:
+            return None
+        return Proposal(_gather([tree.draft.shape], self._n_inner, 0), [tree], bound=self._bound, any_size=self._few)
+
+    def all_splits(self) -> Proposal | None:
+        """Every split at every node. Under constraints, a short search gives the optimiser a tree to beat."""
+        if not self._few:
+            return None
+        best = self._race(0.1 * budget(self._problem) * self._effort if self._problem.tied else 0)[0]
+        return Proposal([list_splits(self._problem)] * self._n_inner, [best], complete=True, bound=self._bound)
+
+    def search(self) -> Proposal:
+        """The splits of the best trees of a local search."""
+        work = budget(self._problem) * self._effort
+        best, drafts = self._race(work)
+        ranked = [verdict.draft.shape for verdict in [best, *self._found[:4]]] + [draft.shape for draft in drafts]
+        room = _room(self._problem, self._run, min(_MIX_SHARE * work, _PROOF_STEPS))
+        return Proposal(_gather(ranked, self._n_inner, room), [best], bound=self._bound, any_size=False)
+
+    def _race(self, work: float) -> tuple[Verdict, list[Draft]]:
+        # The best tree, and all good ones. The search starts from the given trees, or else from CART's.
+        problem, run = self._problem, self._run
+        if not self._shapes and len(problem.data.kind) <= _CART_ROWS:
+            self._found.append(problem.judge(Grower(problem, run.workers, self._deadline).whole(run.seed)))
+        starts = [*self._shapes, *(start.draft.shape for start in self._found)]
+        drafts = Race(problem, run, self._deadline, work).run(starts) if work else []
+        self._found[:0] = [problem.judge(*draft) for draft in drafts[: 4 if problem.tied else 1]]
+        return problem.best_of(self._found), drafts
+
+
+def _splits_are_few(problem: Problem, run: Run, effort: float) -> bool:
+    n_splits, n_rows = count_splits(problem), len(problem.data.kind)
+    if (n_splits + 1) * n_rows > branch_bits_limit(n_rows):
+        return False
+    n_paths = (2 * n_splits) ** problem.depth
+    if not (problem.tied or run.always_master) and n_paths < 10**11:
+        n_paths = count_useful_paths(n_splits, problem.depth)
+    return n_splits < 2_000 and n_paths <= _room(
+        problem, run, _PROOF_STEPS * min(effort, 100) * max(1, problem.depth - 3)
+    )
+
+
+def _room(problem: Problem, run: Run, steps: float) -> float:
+    # The number of paths that the optimiser gets through in about so many steps.
+    n_paths = 2 * steps / (len(problem.data.kind) / 64 + 8 * problem.n_kinds)
+    if problem.tied or run.always_master:
+        return min(n_paths, _MASTER_PATHS, _MASTER_CELLS / problem.n_kinds)
+    return n_paths
+
+
+def _gather(shapes: list[Shape], n_inner: int, room: float) -> list[list[Split]]:
+    # The first tree's splits, then those of the next ones while the paths stay within the room.
+    sets: list[list[Split]] = [[] for _ in range(n_inner)]
+    for rank, shape in enumerate(shapes):
+        larger = [[*old, shape[j]] if j in shape and shape[j] not in old else old for j, old in enumerate(sets)]
+        if rank and sum(paths_by_node([len(splits) + 1 for splits in larger])) > room:
+            break
+        sets = larger
+    return sets

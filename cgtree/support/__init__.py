@@ -1,0 +1,1 @@
+"""What every stage shares: the deadline, threads, the log, checks, limits and array types. Nothing here knows trees."""

@@ -1,0 +1,1 @@
+from tests.cli.fixtures import _in_scratch_folder, cli  # noqa: F401
