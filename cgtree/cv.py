@@ -143,6 +143,7 @@ class CGTreeClassifierCV(CGTreeClassifier):
     def save(self, path: Any) -> None:
         """Save `best_estimator_`. The curve is not part of the file."""
         check_is_fitted(self)
+        self.best_estimator_._reading = self._reading
         self.best_estimator_.save(path)
 
 

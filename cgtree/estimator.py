@@ -136,7 +136,7 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
             source, optimizer = self._parts()
             with run.progress.stage("encode"):
                 problem = state_problem(vars(self), X, y, sample_weight, sensitive_features, run)
-            run.progress.unit = problem.unit
+            run.progress.unit, run.progress.perfect = problem.unit, problem.perfect
             [fit] = train(problem, [problem.max_leaves], source, optimizer, run)
             result, model = summarise(fit, run), fit.model
         assert model is not None
@@ -147,13 +147,18 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
             warnings.warn(message, TimeLimitWarning, stacklevel=2)
         return self._adopt(model, result, bool(problem.data.table.given_names))
 
-    def _adopt(self, model: Model, result: Result, named: bool) -> Self:
+    def _adopt(self, model: Model, result: Result, named: bool, reading: dict[str, Any] | None = None) -> Self:
         self.tree_, self.columns_, self.classes_ = model
-        self.n_features_in_, self.result_ = len(model.columns), result
+        self.n_features_in_, self.result_, self._reading = len(model.columns), result, reading
         self.__dict__.pop("feature_names_in_", None)
         if named:
             self.feature_names_in_ = np.array([column.name for column in model.columns], object)
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "tree_" in state and "counts" not in vars(self.tree_):  # pickled in the days of format 1
+            self.tree_ = self.tree_.upgraded(self.class_weight is not None)
 
     def _parts(self) -> tuple[Source, ColumnGeneration]:
         source = LocalSearch() if self.candidates is None else self.candidates
@@ -228,4 +233,4 @@ def load(path: model_file.FilePath) -> CGTreeClassifier:
     unknown = saved.parameters.keys() - CGTreeClassifier._get_param_names()
     if unknown:
         raise model_file.damaged(path, f"{min(unknown)!r} is no parameter of this version of cgtree")
-    return CGTreeClassifier(**saved.parameters)._adopt(saved.model, saved.result, saved.named)
+    return CGTreeClassifier(**saved.parameters)._adopt(saved.model, saved.result, saved.named, saved.reading)

@@ -1,5 +1,6 @@
 """What a fit achieved and what it proved."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,7 @@ class Result:
     ----------
     objective : the training objective of the tree; by default, the weight of the rows that it gets right.
     bound : no tree over the candidates does better. It holds after a time-out too.
+    global_bound : no tree of this depth does better, over any splits.
     status : "optimal" (over all splits), "optimal_over_candidates", "feasible" (a gap remains) or "time_limit".
     lp_value : the master LP's optimum, or None if it was not solved to the end.
     solver : "highs" or "gurobi", or None if no LP was needed.
@@ -35,6 +37,7 @@ class Result:
     candidates: dict[int, list[tuple[Any, ...]]] = field(repr=False)
     timings: dict[str, float] = field(repr=False)
     history: list[dict[str, Any]] = field(repr=False)
+    global_bound: float = math.inf  # the default of a field serves the models that were stored without it
 
     @property
     def gap(self) -> float:

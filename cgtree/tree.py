@@ -1,7 +1,7 @@
 """The fitted tree: plain arrays, and the columns and classes that give them meaning."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray, IntA
 Kind = Literal["number", "integer", "boolean", "date", "datetime", "duration", "category", "unread"]
 WHOLE_KINDS = ("integer", "date", "datetime", "duration")  # compared as exact integers; times in nanoseconds
 LEAF = -1
+_LEAD = 1e-9  # by which a label that is no majority is made the most probable
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ class Node(NamedTuple):
     condition: Condition | None = None
     left: int = LEAF
     right: int = LEAF
+    counts: Sequence[int] | IndexArray | None = None
+    frequency: Sequence[float] | FloatArray | None = None
+    shares: Sequence[float] | FloatArray | None = None  # None is the shares of `value`
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,10 @@ class Tree:
     value: FloatArray  # [node, class]: training weight, class_weight included
     n_node_samples: IndexArray
     label: IntArray  # the place in classes_ of the class that the node predicts
+    # These are by [node, class]. A class-weighted model of format 1 may not know the first two.
+    counts: IndexArray | None = None  # training rows
+    frequency: FloatArray | None = None  # the estimated chance of each class, after shrinkage
+    shares: FloatArray | None = None  # likewise with class weights. None is the shares of `value`
 
     @classmethod
     def from_nodes(cls, nodes: Sequence[Node]) -> Self:
@@ -95,6 +103,9 @@ class Tree:
             value=np.array([node.value for node in nodes], np.float64),
             n_node_samples=np.array([node.n_rows for node in nodes], np.int64),
             label=np.array([node.label for node in nodes], np.int32),
+            counts=_stack([node.counts for node in nodes], np.int64),
+            frequency=_stack([node.frequency for node in nodes], np.float64),
+            shares=_stack([node.shares for node in nodes], np.float64),
         )
 
     def condition(self, node: int) -> Condition | None:
@@ -129,15 +140,25 @@ class Tree:
 
     def probabilities(self) -> FloatArray:
         """Each node's class shares. Where its label is not the majority, they move towards it until it just leads."""
+        shares, nodes = normalised(self.value if self.shares is None else self.shares), np.arange(self.node_count)
         # A node whose rows all have class weight zero is sure of its label.
-        shares, mass = self.value.copy(), self.value.sum(axis=1)
-        shares[mass == 0, self.label[mass == 0]] = 1
-        shares /= shares.sum(axis=1, keepdims=True)
+        shares[nodes, self.label] += ~shares.any(axis=1)
         for node in np.flatnonzero(shares.argmax(axis=1) != self.label):
-            lead = shares[node].max() - shares[node, self.label[node]] + 1e-9
+            lead = shares[node].max() - shares[node, self.label[node]] + _LEAD
             shares[node, self.label[node]] += lead
             shares[node] /= 1 + lead
         return shares
+
+    def upgraded(self, class_weighted: bool) -> Self:
+        """A tree of format 1, with the counts and frequencies that its weights imply."""
+        # Without sample weights, a row weighs what its class does, so the nodes' sizes tell those weights.
+        rows_per_weight, _, rank, _ = np.linalg.lstsq(self.value, self.n_node_samples.astype(np.float64))
+        rows = self.value * (rows_per_weight if class_weighted else 1)
+        counts = np.rint(rows.clip(0, self.n_node_samples[0])).astype(np.int64)
+        whole = np.allclose(rows, counts, rtol=0, atol=1e-6) and (counts.sum(axis=1) == self.n_node_samples).all()
+        known = whole and (rank == self.value.shape[1] or not class_weighted)
+        frequency = normalised(counts if known else self.value) if known or not class_weighted else None
+        return replace(self, counts=counts if known else None, frequency=frequency, shares=normalised(self.value))
 
     def importances(self, n_features: int) -> FloatArray:
         """Each column's share of the decrease in Gini impurity."""
@@ -148,6 +169,16 @@ class Tree:
         decrease = purity[self.children_left[inner]] + purity[self.children_right[inner]] - purity[inner]
         totals = np.bincount(self.feature[inner], np.maximum(decrease, 0), n_features).astype(np.float64)
         return totals / totals.sum() if totals.any() else totals
+
+
+def normalised(weights: Array) -> FloatArray:
+    """Each line's shares of its own sum, or zeros."""
+    sums = weights.sum(axis=-1, keepdims=True)
+    return np.asarray(weights / np.where(sums > 0, sums, 1), np.float64)
+
+
+def _stack(lines: list[Any], dtype: type) -> Array | None:
+    return None if any(line is None for line in lines) else np.array(lines, dtype)
 
 
 class Model(NamedTuple):

@@ -5,7 +5,7 @@ import re
 import textwrap
 from typing import NamedTuple
 
-from cgtree.export.phrases import branch_phrases, class_text, confidence, percent, rows_text, visible
+from cgtree.export.phrases import branch_phrases, class_text, confidence, rows_text, share_text, visible
 from cgtree.tree import Model
 
 LINE_COLOUR = "#667080"
@@ -34,7 +34,7 @@ def _box(model: Model, node: int, exact: bool) -> Box:
     test = tree.condition(node)
     if test is None:
         label, share = class_text(model, node), confidence(model, node)
-        lines = [*_wrap(label, [label]), f"{rows_text(model, node)}, {percent(share)}"]
+        lines = [*_wrap(label, [label]), f"{rows_text(model, node)}, {share_text(model, node)}"]
         return Box(lines, _leaf_colour(int(tree.label[node]), share))
     column = model.columns[test.feature]
     whole = [visible(column.name), *(visible(str(column.categories[place])) for place in test.categories)]

@@ -32,6 +32,7 @@ class ExportsMixin:
     columns_: tuple[Column, ...]
     classes_: Array
     result_: Result
+    _reading: dict[str, Any] | None = None  # how the command line read the training file
 
     def export_text(self, *, feature_names: Names = None, class_names: Names = None, exact: bool = False) -> str:
         """The tree as an indented outline. Each leaf has its class, its training rows, and that class's share of them.
@@ -86,7 +87,8 @@ class ExportsMixin:
         """Write the model as JSON, for `cgtree.load`. An existing file is replaced at once, or left as it was."""
         assert isinstance(self, BaseEstimator)
         named = hasattr(self, "feature_names_in_")
-        model_file.write(model_file.Saved(self._model(), named, self.get_params(deep=False), self.result_), path)
+        saved = model_file.Saved(self._model(), named, self.get_params(deep=False), self.result_, self._reading)
+        model_file.write(saved, path)
 
     def _model(self, feature_names: Names = None, class_names: Names = None) -> Model:
         check_is_fitted(self)

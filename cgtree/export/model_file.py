@@ -15,7 +15,7 @@ from cgtree.result import Result
 from cgtree.support.atomic import replacing
 from cgtree.tree import Model
 
-FORMAT, VERSION = "cgtree", 1
+FORMAT, VERSION = "cgtree", 2
 MAX_BYTES = 2**26
 MAX_VALUES = 4_000_000  # a value can take three bytes in a file, and a hundred once it is parsed
 
@@ -29,6 +29,7 @@ class Saved(NamedTuple):
     named: bool  # whether the columns' names came from the user's frame
     parameters: dict[str, Any]
     result: Result
+    reading: dict[str, Any] | None = None  # how the command line read the training file, in JSON's own types
 
 
 def write(saved: Saved, path: FilePath) -> None:
@@ -40,6 +41,7 @@ def write(saved: Saved, path: FilePath) -> None:
         **encode_model(saved.model),
         "parameters": _encode_parameters(saved.parameters),
         "result": {item.name: encode(getattr(saved.result, item.name)) for item in dataclasses.fields(Result)},
+        "reading": saved.reading,
     }
     # A lone surrogate has no UTF-8 form, and the escape that replaces it is JSON's own.
     content = _lay_out(document).encode(errors="backslashreplace")
@@ -96,12 +98,13 @@ def read(path: FilePath, classes: Classes) -> Saved:
         if type(version) is not int or version < 1:
             raise ValueError("its format version must be an integer of at least 1")
         decoder = Decoder(classes)
-        return Saved(
-            decode_model(document, decoder),
-            field(document, "named_columns", bool, "the file"),
-            {key: decoder.decode(value) for key, value in field(document, "parameters", dict, "the file").items()},
-            _decode_result(field(document, "result", dict, "the file"), decoder),
-        )
+        model = decode_model(document, decoder)
+        given = {key: decoder.decode(value) for key, value in field(document, "parameters", dict, "the file").items()}
+        if version == 1:
+            model = model._replace(tree=model.tree.upgraded(given.get("class_weight") is not None))
+        result = _decode_result(field(document, "result", dict, "the file"), decoder)
+        reading = None if document.get("reading") is None else field(document, "reading", dict, "the file")
+        return Saved(model, field(document, "named_columns", bool, "the file"), given, result, reading)
     except ValueError as error:
         raise damaged(path, str(error)) from None
     except (TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
@@ -131,6 +134,8 @@ def _decode_result(record: dict[str, Any], decoder: Decoder) -> Result:
     types: dict[str, Any] = {"objective": real, "bound": real, "status": str, "lp_value": (*real, type(None))}
     types |= {"solver": (str, type(None)), "n_columns": real, "n_cuts": real, "n_rows": real}
     types |= {"constraints": list, "candidates": dict, "timings": dict, "history": list}
+    later = {"global_bound": real}  # than format 1
+    types |= {key: allowed for key, allowed in later.items() if key in record}
     values = {key: decoder.decode(record[key]) for key in types if key in record}
     for key, allowed in types.items():
         if key not in values or not isinstance(values[key], allowed):

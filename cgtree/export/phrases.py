@@ -5,7 +5,7 @@ import unicodedata
 from typing import Any, NamedTuple, Self
 
 from cgtree.export.thresholds import number_text, shortest_threshold, threshold_text
-from cgtree.tree import Column, Condition, Model
+from cgtree.tree import Column, Condition, Model, normalised
 
 
 class Region(NamedTuple):
@@ -102,8 +102,16 @@ def rows_text(model: Model, node: int) -> str:
 
 def confidence(model: Model, node: int) -> float:
     """The share of a node's training weight that is of the class it predicts."""
-    weights = model.tree.value[node]
-    return float(weights[model.tree.label[node]] / (weights.sum() or 1))  # class_weight can leave a leaf weightless
+    return float(normalised(model.tree.value[node])[model.tree.label[node]])
+
+
+def share_text(model: Model, node: int) -> str:
+    """The share of a node's rows that are of the class it predicts, and its share of the weight if that differs."""
+    tree, by_weight = model.tree, percent(confidence(model, node))
+    if tree.counts is None:
+        return f"{by_weight} by weight"
+    of_rows = percent(tree.counts[node, tree.label[node]] / tree.n_node_samples[node])
+    return of_rows if of_rows == by_weight else f"{of_rows}, {by_weight} by weight"
 
 
 def percent(share: float) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cgtree.export.phrases import Region, branch_phrases, class_text, confidence, percent, phrase, rows_text, sides
+from cgtree.export.phrases import Region, branch_phrases, class_text, percent, phrase, rows_text, share_text, sides
 from cgtree.tree import Model
 
 
@@ -13,7 +13,7 @@ def export_text(model: Model, exact: bool = False) -> str:
     def lines(node: int, depth: int) -> Iterator[str]:
         indent, test = "|   " * depth + "|--- ", tree.condition(node)
         if test is None:
-            figures = f"{rows_text(model, node)}, {percent(confidence(model, node))}"
+            figures = f"{rows_text(model, node)}, {share_text(model, node)}"
             yield f"{indent}class: {class_text(model, node)} ({figures})\n"
             return
         children = tree.children_left[node], tree.children_right[node]
@@ -44,5 +44,5 @@ def _rule(model: Model, leaf: int, regions: dict[int, Region]) -> str:
     terms = [phrase(model.columns[feature], region) for feature, region in regions.items()]
     premise = " AND ".join(f"({term})" if term.endswith(" or missing") else term for term in terms) or "TRUE"
     share = percent(model.tree.n_node_samples[leaf] / model.tree.n_node_samples[0])
-    figures = f"support {rows_text(model, leaf)} ({share}), confidence {percent(confidence(model, leaf))}"
+    figures = f"support {rows_text(model, leaf)} ({share}), confidence {share_text(model, leaf)}"
     return f"IF {premise} THEN {class_text(model, leaf)}  [{figures}]\n"

@@ -8,7 +8,7 @@ import numpy as np
 from cgtree.export.tagged import Decoder, encode_array
 from cgtree.support.arrays import Array
 from cgtree.support.limits import MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS, MAX_DEPTH
-from cgtree.tree import WHOLE_KINDS, Column, Condition, Kind, Model, Node, Tree
+from cgtree.tree import WHOLE_KINDS, Column, Condition, Kind, Model, Node, Tree, normalised
 
 MAX_NODES = 2 ** (MAX_DEPTH + 1) - 1
 _WIDEST_INTEGER = 2**100
@@ -50,6 +50,12 @@ def _encode_column(column: Column) -> dict[str, Any]:
 def _encode_node(tree: Tree, node: int) -> dict[str, Any]:
     record = {"label": int(tree.label[node]), "rows": int(tree.n_node_samples[node])}
     weights = {"weights": tree.value[node].tolist()}
+    for key, plain in _implied(tree.value[node]).items():
+        known = getattr(tree, key)
+        if known is None and key != "shares":
+            weights[key] = None
+        elif known is not None and not np.array_equal(known[node], plain):
+            weights[key] = known[node].tolist()
     test = tree.condition(node)
     if test is None:
         return record | weights
@@ -65,6 +71,11 @@ def _encode_node(tree: Tree, node: int) -> dict[str, Any]:
     return {"split": split, **children, **record, **weights}
 
 
+def _implied(weights: Array) -> dict[str, Array]:
+    # The fields that a node leaves out where its weights imply them.
+    return {"counts": weights, "frequency": normalised(weights), "shares": normalised(weights)}
+
+
 def decode_model(document: dict[str, Any], decoder: Decoder) -> Model:
     """The inverse of `encode_model`. Whatever is wrong raises a ValueError that says where."""
     labels = field(document, "classes", dict, "the file")
@@ -78,8 +89,10 @@ def decode_model(document: dict[str, Any], decoder: Decoder) -> Model:
     columns = tuple(_decode_column(record, f"column {place}") for place, record in enumerate(records))
     if len({column.name for column in columns}) < len(columns):
         raise ValueError("two columns have one name")
-    records = _items(document, "nodes", "the file", MAX_NODES)
-    nodes = [_decode_node(record, f"node {place}", columns, len(classes)) for place, record in enumerate(records)]
+    records, version = _items(document, "nodes", "the file", MAX_NODES), document["version"]
+    nodes = [
+        _decode_node(record, f"node {place}", columns, len(classes), version) for place, record in enumerate(records)
+    ]
     _check_shape(nodes)
     if not any(nodes[0].value):
         raise ValueError("'weights' of node 0 are all zero")
@@ -123,16 +136,29 @@ def _decode_column(record: Any, where: str) -> Column:
     return Column(name, kind, tuple(categories), zone)
 
 
-def _decode_node(record: Any, where: str, columns: tuple[Column, ...], n_classes: int) -> Node:
-    weights = _items(record, "weights", where, n_classes, n_classes)
-    if not all(type(weight) in (int, float) and weight >= 0 for weight in weights) or not sum(weights) < math.inf:
-        raise ValueError(f"'weights' of {where} must be finite numbers, none negative")
-    rows, label = _integer(record, "rows", where, 1, 2**63 - 1), _integer(record, "label", where, 0, n_classes - 1)
+def _decode_node(record: Any, where: str, columns: tuple[Column, ...], n_classes: int, version: int) -> Node:
+    weights = _by_class(record, "weights", where, n_classes)
+    rows, label = _integer(record, "rows", where, 1, 2**62), _integer(record, "label", where, 0, n_classes - 1)
+    node = Node(weights, rows, label)
+    for key, plain in _implied(np.array(weights, np.float64)).items() if version > 1 else ():
+        given = (
+            plain if key not in record else None if record[key] is None else _by_class(record, key, where, n_classes)
+        )
+        node = node._replace(**{key: given})  # type: ignore[arg-type]
+    if node.counts is not None and (sum(node.counts) != rows or any(count % 1 for count in node.counts)):
+        raise ValueError(f"'counts' of {where} must be whole numbers that add up to its 'rows'")
     if not {"split", "left", "right"} & record.keys():
-        return Node(weights, rows, label)
+        return node
     left, right = field(record, "left", int, where), field(record, "right", int, where)
     test = _decode_split(field(record, "split", dict, where), f"the split of {where}", columns)
-    return Node(weights, rows, label, test, left, right)
+    return node._replace(condition=test, left=left, right=right)
+
+
+def _by_class(record: Any, key: str, where: str, n_classes: int) -> list[Any]:
+    numbers = _items(record, key, where, n_classes, n_classes)
+    if not all(type(number) in (int, float) and number >= 0 for number in numbers) or not sum(numbers) < math.inf:
+        raise ValueError(f"{key!r} of {where} must be finite numbers, none negative")
+    return numbers
 
 
 def _decode_split(record: dict[str, Any], where: str, columns: tuple[Column, ...]) -> Condition:

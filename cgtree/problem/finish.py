@@ -12,12 +12,13 @@ from cgtree.problem.problem import Problem
 from cgtree.problem.proposal import Proposal
 from cgtree.problem.splits import Draft, Split
 from cgtree.support.arrays import CodeArray, FloatArray, IndexArray
-from cgtree.tree import Condition, Model, Node, Tree
+from cgtree.tree import LEAF, Condition, Model, Node, Tree, normalised
 
 
 @dataclass
 class _Branch:
     totals: FloatArray
+    counts: FloatArray  # of the rows of each class
     label: int
     value: float  # of the subtree, with the penalty charged for each of its leaves
     sides: tuple["_Branch", ...] = ()
@@ -37,10 +38,7 @@ def finish(problem: Problem, proposal: Proposal, outcome: Outcome) -> Fit:
     branches = _in_preorder(root)
     _place_thresholds(problem, branches)
     place = {id(branch): index for index, branch in enumerate(branches)}
-    nodes = [
-        Node(problem.class_masses(b.totals), int(b.totals[-1]), b.label, b.condition, *(place[id(s)] for s in b.sides))
-        for b in branches
-    ]
+    nodes = [_node(problem, branch, [place[id(side)] for side in branch.sides]) for branch in branches]
     model = Model(Tree.from_nodes(nodes), problem.data.columns, problem.population.classes)
     return Fit(problem, proposal, outcome, model, root.value + problem.penalty)
 
@@ -51,27 +49,27 @@ class _Finisher:
     draft: Draft
     proposal: Proposal
 
-    def leaf(self, totals: FloatArray, label: int) -> _Branch:
-        return _Branch(totals, label, float(totals[:-1] @ self.problem.gain[:, label]) - self.problem.penalty)
+    def leaf(self, totals: FloatArray, counts: FloatArray, label: int) -> _Branch:
+        return _Branch(totals, counts, label, float(totals[:-1] @ self.problem.gain[:, label]) - self.problem.penalty)
 
     def grow(self, node: int, rows: IndexArray) -> _Branch:
         problem, split = self.problem, self.draft.shape.get(node)
         if split is None:
-            return self.leaf(problem.totals(rows), self.draft.labels[node])
+            return self.leaf(problem.totals(rows), problem.class_counts(rows), self.draft.labels[node])
         codes = problem.data.codes[split.feature].take(rows)
         left = split.goes_left(codes)
         if np.count_nonzero(left) in (0, len(rows)):
             return self.grow(2 * node + (1 if left[0] else 2), rows)
         parts = rows.compress(left), rows.compress(~left)
         one, other = self.grow(2 * node + 1, parts[0]), self.grow(2 * node + 2, parts[1])
-        totals = one.totals + other.totals
+        totals, counts = one.totals + other.totals, one.counts + other.counts
         if not one.sides and not other.sides and one.label == other.label:
-            return self.leaf(totals, one.label)
-        whole = self.leaf(totals, problem.best_label(totals))
+            return self.leaf(totals, counts, one.label)
+        whole = self.leaf(totals, counts, problem.best_label(totals))
         if not len(problem.side) and whole.value >= one.value + other.value:
             return whole
 
-        branch = _Branch(totals, whole.label, one.value + other.value, (one, other))
+        branch = _Branch(totals, counts, whole.label, one.value + other.value, (one, other))
         left_heavier = bool(one.totals[:-1] @ problem.mass > other.totals[:-1] @ problem.mass)
         missing_left = (
             bool(split.goes_left(np.zeros(1, np.uint32))[0]) if (node, split) in self.proposal.sided else None
@@ -84,6 +82,14 @@ class _Finisher:
             n_named = len(problem.data.columns[split.feature].categories)
             _test_categories(branch, split, n_named, sides, left_heavier, missing_left)
         return branch
+
+
+def _node(problem: Problem, branch: _Branch, children: list[int]) -> Node:
+    masses, counts = problem.class_masses(branch.totals), branch.counts.astype(np.int64)
+    frequency, (left, right) = normalised(problem.by_class(branch.totals[:-1])), children or (LEAF, LEAF)
+    return Node(
+        masses, int(counts.sum()), branch.label, branch.condition, left, right, counts, frequency, normalised(masses)
+    )
 
 
 def _in_preorder(branch: _Branch) -> list[_Branch]:

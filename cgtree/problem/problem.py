@@ -10,7 +10,7 @@ import numpy as np
 from cgtree.constraints import Constraint, Population
 from cgtree.data.encode import Dataset
 from cgtree.problem.splits import Draft, Shape, way_to
-from cgtree.support.arrays import BoolArray, FloatArray, IndexArray, IntArray
+from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray, IntArray
 
 SLACK = 1e-12  # by how much a sum of floats may pass a constraint's limit; constraints are stated in shares
 
@@ -116,7 +116,15 @@ class Problem:
 
     def class_masses(self, totals: FloatArray) -> FloatArray:
         """The weight of each class, class weights included."""
-        return np.asarray((totals[:-1] * self.mass).reshape(self.n_classes, -1).sum(axis=1))
+        return self.by_class(totals[:-1] * self.mass)
+
+    def class_counts(self, rows: IndexArray) -> FloatArray:
+        """The number of these rows in each class."""
+        return self.by_class(np.bincount(self.data.kind[rows], self.data.count[rows], self.n_kinds))
+
+    def by_class(self, by_kind: Array) -> FloatArray:
+        """Sums by kind, added up over the groups."""
+        return by_kind.reshape(self.n_classes, -1).sum(axis=1)
 
     def judge(self, shape: Shape, labels: dict[int, int] | None = None) -> "Verdict":
         """Count what a tree achieves. Without labels, each leaf gets the class that gains most."""

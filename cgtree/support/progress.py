@@ -17,6 +17,7 @@ class Progress:
         self.timings: dict[str, float] = {}
         self.history: list[dict[str, Any]] = []
         self.unit = 1.0  # what one unit of the scaled objective is worth to the user
+        self.perfect = math.nan  # the scaled objective of a tree that gets every row right
         self._verbose = verbose
         self._start = time.perf_counter()
         self._stage = ""

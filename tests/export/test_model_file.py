@@ -181,7 +181,7 @@ def chain(document, depth):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda d: d.update(version=2, nodes=None), "version 2, which is newer.*Upgrade"),
+        (lambda d: d.update(version=3, nodes=None), "version 3, which is newer.*Upgrade"),
         (lambda d: d["nodes"][0].update(right=0), "cycle"),
         (lambda d: d["nodes"][0].update(right=1), "child twice"),
         (lambda d: d["nodes"][0].update(right=2**32 + 2), "not among"),
