@@ -69,6 +69,7 @@ class CGTreeClassifierCV(CGTreeClassifier):
         constraints: Any = None,
         candidates: Source | None = None,
         optimizer: ColumnGeneration | None = None,
+        prove: bool = False,
         solver: str = "auto",
         time_limit: float | None = 60.0,
         n_jobs: int | None = -1,
@@ -99,7 +100,7 @@ class CGTreeClassifierCV(CGTreeClassifier):
             raise ValueError(f"cv gave no splits: {self.cv!r}. If it is a generator, it may be used up.")
 
         waves = math.ceil(len(folds) / effective_n_jobs(self.n_jobs))
-        each = {**params, "time_limit": max(0.75 * deadline.remaining() / waves, 1e-6), "verbose": 0}
+        each = {**params, "time_limit": max(0.75 * deadline.remaining() / waves, 1e-6), "verbose": 0, "prove": False}
         task, halt = delayed(_score_fold), Deadline()
         try:
             scored = Parallel(self.n_jobs, prefer="threads")(

@@ -56,6 +56,8 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
         The source of candidate splits. None is `LocalSearch()`.
     optimizer : ColumnGeneration or None, default=None
         How the best tree over the candidates is found. None is `ColumnGeneration()`.
+    prove : bool, default=False
+        Go on until the tree is proved best over all splits, or `time_limit` comes.
     solver : {"auto", "gurobi", "highs"}, default="auto"
         For the master problem. "auto" is Gurobi under a full licence, and otherwise HiGHS.
     time_limit : float or None, default=60.0
@@ -93,6 +95,7 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
         constraints: Any = None,
         candidates: Source | None = None,
         optimizer: ColumnGeneration | None = None,
+        prove: bool = False,
         solver: str = "auto",
         time_limit: float | None = 60.0,
         n_jobs: int | None = -1,

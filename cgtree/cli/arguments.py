@@ -99,6 +99,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the search").add_argument
     add("--time-limit", type=_seconds, metavar="SECONDS", help="or 'none' (default: 60)")
+    add("--prove", action="store_true", help="go on until no tree can be better, or the time limit comes")
     add("--effort", type=_number, metavar="X", help="search this many times as long (default: 1)")
     add("--solver", choices=("auto", "gurobi", "highs"), help="for the master problem (default: auto)")
     add("--n-jobs", type=int, metavar="N", help="threads (default: -1, one per core)")

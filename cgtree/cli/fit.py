@@ -25,7 +25,7 @@ from cgtree.support.wording import quote, suggest
 # The options that are the estimator's parameters, under the same names.
 _PARAMETERS = (
     *("max_depth", "max_leaf_nodes", "min_samples_leaf", "min_weight_fraction_leaf", "leaf_penalty"),
-    *("cv", "scoring", "solver", "time_limit", "n_jobs", "random_state"),
+    *("cv", "scoring", "prove", "solver", "time_limit", "n_jobs", "random_state"),
 )
 _AS_OPTIONS = re.compile(
     r"""(?<![\w'"-])(max_depth|max_leaf_nodes|min_\w+_leaf|leaf_penalty|time_limit|n_jobs|(class|sample)_weight"""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from cgtree.support.checks import check_choice, check_integer, check_number
+from cgtree.support.checks import check_choice, check_flag, check_integer, check_number
 from cgtree.support.deadline import Deadline
 from cgtree.support.progress import Progress
 from cgtree.support.workers import Workers, count_threads
@@ -25,6 +25,7 @@ class Run:
     seed: int  # below 2**31, as CP-SAT requires
     solver: str  # as the user asked: "auto", "gurobi" or "highs"
     always_master: bool = False  # whether the master problem runs even where the presolve would do
+    prove: bool = False  # whether to go on until the tree is proved over all splits
 
 
 @contextmanager
@@ -38,4 +39,4 @@ def start_run(params: Mapping[str, Any], within: Deadline | None = None) -> Iter
     progress = Progress(int(verbose) if isinstance(verbose, bool) else check_integer("verbose", verbose, 0))
     solver = check_choice("solver", params["solver"], ("auto", "gurobi", "highs"))
     with Workers(count_threads(params["n_jobs"])) as workers:
-        yield Run(deadline, workers, progress, seed, solver)
+        yield Run(deadline, workers, progress, seed, solver, prove=check_flag("prove", params["prove"]))
