@@ -233,8 +233,8 @@ def test_a_fit_prints_nothing_unless_asked(source, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_verbose_shows_the_stage_the_best_tree_the_bound_and_the_gap(capsys):
-    result = quick(verbose=1).fit(X, y).result_
+def test_verbose_2_shows_the_stage_the_best_tree_the_bound_and_the_gap(capsys):
+    result = quick(verbose=2).fit(X, y).result_
     lines = capsys.readouterr().out.splitlines()
     assert {line.split()[1] for line in lines} == set(result.timings)
     assert re.search(rf"best {result.objective:g} +bound {result.bound:g} +gap 0", lines[-1])

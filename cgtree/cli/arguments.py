@@ -85,7 +85,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--leaf-penalty", type=_number, metavar="SHARE", help="the accuracy that each further leaf must gain")
     add("--class-weight", **_many("CLASS=WEIGHT"), help="or 'balanced'")
     add("--cv", type=int, nargs="?", const=5, metavar="FOLDS", help="choose the size by cross-validation (5 folds)")
-    add("--scoring", metavar="NAME", help="the scikit-learn scorer for --cv (default: accuracy)")
+    add("--scoring", metavar="NAME", help="a scikit-learn scorer for --cv (default: what the fit itself maximises)")
 
     add = parser.add_argument_group("constraints, met on the training rows").add_argument
     add("--min-recall", **_many("CLASS=SHARE", _class_share), help="find this share of a class")

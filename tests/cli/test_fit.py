@@ -180,8 +180,8 @@ def test_progress_goes_to_standard_error_and_only_on_a_terminal(cli, frame, monk
     assert cli(FIT).err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     outcome = cli(FIT)
-    assert "bound" in outcome.err
-    assert "bound" not in outcome.out
+    assert "rows right" in outcome.err
+    assert "rows right" not in outcome.out
     assert load("model.json").verbose == 0
     assert cli(f"{FIT} --quiet").err == ""
 
