@@ -83,8 +83,11 @@ def _lay_out(document: dict[str, Any]) -> str:
     return "{\n " + ",\n ".join(f"{line(key)}: {block(value)}" for key, value in document.items()) + "\n}\n"
 
 
-def read(path: FilePath, classes: Classes) -> Saved:
-    """Read and check a file. Its parameters may hold objects of `classes`, and no others."""
+def read(path: FilePath, classes: Classes | None = None) -> Saved:
+    """Read and check a file. Its parameters may hold objects of `classes`, and no others.
+
+    Without `classes` they stay plain data, which spares a reader of the tree alone the import of scikit-learn.
+    """
     name = repr(os.fspath(path))
     document = _parse(path, name)
     if not isinstance(document, dict) or document.get("format") != FORMAT:

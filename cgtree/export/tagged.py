@@ -9,14 +9,13 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from cgtree.support.arrays import Array
 
 MAX_TEXT_BYTES = 2**26  # of one array of text
 _DTYPE = re.compile(r"b1|[iu][1248]|f[248]|[US]\d{1,7}|[Mm]8\[\d{0,6}[a-zA-Z]{1,2}\]|O|T")
 
-Classes = Mapping[str, type[BaseEstimator]]
+Classes = Mapping[str, type]
 
 
 def encode(value: Any) -> Any:
@@ -50,7 +49,7 @@ def _tagged(value: Any) -> tuple[str, Any]:
         return "bytes", value.decode("latin-1")
     if isinstance(value, dt.datetime | dt.timedelta) and hasattr(value, "to_numpy"):
         return _tagged(value.to_numpy())  # pandas' times, which hold nanoseconds
-    if isinstance(value, BaseEstimator) and type(value).__module__.startswith("cgtree."):
+    if hasattr(value, "get_params") and type(value).__module__.startswith("cgtree."):
         return "object", {"class": type(value).__name__, "parameters": encode(value.get_params(deep=False))}
     if hasattr(value, "__array__"):
         array = np.asarray(value)
@@ -67,9 +66,9 @@ def encode_array(array: Array) -> dict[str, Any]:
 
 
 class Decoder:
-    """The inverse of `encode`. It builds no objects but those of `classes`."""
+    """The inverse of `encode`. It builds no objects but those of `classes`; given None, it leaves each a dict."""
 
-    def __init__(self, classes: Classes) -> None:
+    def __init__(self, classes: Classes | None) -> None:
         self._classes = classes
         self._room = MAX_TEXT_BYTES
         self._readers: dict[str, Callable[[Any], Any]] = {
@@ -125,8 +124,10 @@ class Decoder:
             raise ValueError(f"an array of {name} holds a value that does not fit")
         return array.view(dtype) if dtype.kind in "Mm" else array
 
-    def _object(self, content: Any) -> BaseEstimator:
+    def _object(self, content: Any) -> Any:
         name = content["class"]
+        if self._classes is None:
+            return dict(content)
         if name not in self._classes:
             raise ValueError(f"{str(name)[:40]!r} is not among cgtree's option and constraint classes")
         return self._classes[name](**self.decode(content["parameters"]))
