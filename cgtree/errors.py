@@ -9,3 +9,7 @@ class InfeasibleError(ValueError):
 
 class TimeLimitWarning(ConvergenceWarning):
     """A fit ran out of time, and returned the best tree that it had."""
+
+
+class ColumnWarning(UserWarning):
+    """A column is likely to mislead the fit: an identifier, a copy of the label, or numbers held as text."""

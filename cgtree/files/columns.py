@@ -17,7 +17,6 @@ from cgtree.tree import Column
 
 _MANY = 10  # distinct values, from which a column is more likely a measure than a set of codes
 _STRAY = 0.1  # up to this share of text among numbers is taken for a slip
-_DECORATED = r"^[^\pL\pN]{0,3}\pN[\pN.,' ]*[^\pN]{0,8}$"  # such as $1,200 or (3.5) or 12 kg
 _TEXT = (pa.string(), pa.large_string(), pa.string_view())
 _NULLABLE = {pa.bool_(): pd.BooleanDtype(), pa.uint64(): pd.UInt64Dtype(), pa.int64(): pd.Int64Dtype()}
 
@@ -146,8 +145,6 @@ def _check_text(cells: Cells, valid: BoolArray, what: str) -> None:
             )
     elif good >= bad and (valid.sum() >= _MANY / 2 or what == "dates" or (valid & matches(cells.texts, "[.,]")).any()):
         warn(f"column {name} holds both {what} and text ({cells.example(odd)}), and is read as categories.")
-    elif what == "numbers" and (valid | odd).sum() >= _MANY and matches(cells.texts, _DECORATED)[odd].all():
-        warn(f"column {name} has units or signs ({cells.example(odd)}), and so is read as categories, not numbers.")
 
 
 def _require(cells: Cells, valid: BoolArray, problem: str, remedy: str = "clean it") -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cgtree.constraints import Constraint, Fairness, MaxFeatures, Population
 from cgtree.data.encode import encode
+from cgtree.data.misleading import warn_of_columns
 from cgtree.data.table import Table
 from cgtree.data.targets import read_class_weights, read_gains, read_groups, read_labels, read_weights
 from cgtree.problem.problem import Problem
@@ -45,8 +46,12 @@ def state_problem(
         raise ValueError("sample_weight, class_weight and cost_matrix are too large to multiply. Scale them down.")
     unit = 1.0 if most == 0 or 1 <= most <= 2**31 else 2.0 ** max(math.frexp(most)[1] - 16, -1000)
     max_features = min((int(c.n) for c in constraints if isinstance(c, MaxFeatures)), default=math.inf)
+    declared = table.declared_categorical(params["categorical_features"])
+    data = encode(table, declared, kinds, weights, run)
+    if not run.deadline._outer:  # a fit inside another, such as a fold, leaves it to that one
+        warn_of_columns(data, labels, declared)
     return Problem(
-        data=encode(table, table.declared_categorical(params["categorical_features"]), kinds, weights, run),
+        data=data,
         population=population,
         depth=depth,
         gain=gain / unit,

@@ -233,7 +233,7 @@ def test_of_several_sheets_the_first_is_read_unless_one_is_named(cli):
         ("Report\n" + CLEAN, "line 2"),
         (FRAME.to_csv(), "row numbers"),
         ("who,x,label\nAl,1,0\nBo,2,1\nTotal,3,1\n", "totals"),
-        (NUMBERS.replace(".5", " kg"), "units"),
+        (NUMBERS.replace(".5", " kg"), "looks like numbers"),
         ("x;label\n1.234;a\n5.678;b\n", "--decimal"),
         ("x,z,label\n1,,a\n2,,b\n", "'z' has no values"),
     ],
