@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn import config_context
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
@@ -23,7 +24,9 @@ from cgtree.problem.build import read_size, state_problem
 from cgtree.problem.proposal import Source
 from cgtree.support.arrays import FloatArray, IndexArray
 from cgtree.support.deadline import Deadline
+from cgtree.support.licence import session_of
 from cgtree.support.run import start_run
+from cgtree.support.workers import count_threads
 from cgtree.training import train
 
 
@@ -38,7 +41,8 @@ class CGTreeClassifierCV(CGTreeClassifier):
         Any scikit-learn scorer. None is the training objective on the held-out rows, as a share of the most that it
         could be: accuracy, unless there are class weights or costs.
     n_jobs : int or None, default=-1
-        Folds at a time, and threads in each. Folds run through joblib, in threads unless another backend is set.
+        Folds at a time, and threads in each; -1 shares the cores out among the folds. Folds run through joblib, in
+        threads unless another backend is set.
 
     The other parameters are CGTreeClassifier's. `time_limit` covers all folds and the last fit.
 
@@ -70,7 +74,7 @@ class CGTreeClassifierCV(CGTreeClassifier):
         candidates: Source | None = None,
         optimizer: ColumnGeneration | None = None,
         prove: bool = False,
-        solver: str = "auto",
+        solver: Any = "auto",
         time_limit: float | None = 60.0,
         n_jobs: int | None = -1,
         random_state: Any = 0,
@@ -82,7 +86,13 @@ class CGTreeClassifierCV(CGTreeClassifier):
         self, X: Any, y: Any, sample_weight: Any = None, *, sensitive_features: Any = None, groups: Any = None
     ) -> Self:
         """Score each size on each fold, then fit the best. `groups` is for the splitter."""
-        params = {name: getattr(self, name) for name in CGTreeClassifier._get_param_names()}
+        with session_of(self.solver) as solver:
+            params = {name: getattr(self, name) for name in CGTreeClassifier._get_param_names()} | {"solver": solver}
+            return self._fit(params, X, y, sample_weight, sensitive_features, groups)
+
+    def _fit(
+        self, params: dict[str, Any], X: Any, y: Any, sample_weight: Any, sensitive_features: Any, groups: Any
+    ) -> Self:
         with start_run(params) as run:
             self._parts()
             params["random_state"], deadline = run.seed, run.deadline
@@ -99,11 +109,13 @@ class CGTreeClassifierCV(CGTreeClassifier):
         if not folds:
             raise ValueError(f"cv gave no splits: {self.cv!r}. If it is a generator, it may be used up.")
 
-        waves = math.ceil(len(folds) / effective_n_jobs(self.n_jobs))
+        at_once, n_jobs = _share_threads(self.n_jobs, len(folds))
+        waves = math.ceil(len(folds) / effective_n_jobs(at_once))
         each = {**params, "time_limit": max(0.75 * deadline.remaining() / waves, 1e-6), "verbose": 0, "prove": False}
+        each["n_jobs"] = n_jobs
         task, halt = delayed(_score_fold), Deadline()
         try:
-            scored = Parallel(self.n_jobs, prefer="threads")(
+            scored = Parallel(at_once, prefer="threads")(
                 task(each, X, classes[labels], weights, sensitive_features, fold, sizes, scorer, halt) for fold in folds
             )
         finally:
@@ -119,7 +131,7 @@ class CGTreeClassifierCV(CGTreeClassifier):
                 **{**params, "max_leaf_nodes": size, "time_limit": max(deadline.remaining(), 0.05)}
             )
             model.fit(X, y, sample_weight, sensitive_features=sensitive_features)
-            return model.set_params(time_limit=self.time_limit)
+            return model.set_params(time_limit=self.time_limit, solver=self.solver)
 
         try:
             model = refit(sizes[best])
@@ -131,7 +143,7 @@ class CGTreeClassifierCV(CGTreeClassifier):
             warnings.warn("A fold reached its share of time_limit. Raise it for a surer size.", TimeLimitWarning, 2)
         self.__dict__.pop("feature_names_in_", None)
         self.__dict__.update({name: value for name, value in vars(model).items() if name.endswith("_")})
-        self.best_estimator_, self.best_score_ = model, float(means[best])
+        self.best_estimator_, self.best_score_, self._numbered = model, float(means[best]), model._numbered
         self.best_params_ = {"max_leaf_nodes": sizes[best]}
         self.cv_results_ = {
             "max_leaf_nodes": np.array(sizes),
@@ -146,6 +158,14 @@ class CGTreeClassifierCV(CGTreeClassifier):
         check_is_fitted(self)
         self.best_estimator_._reading = self._reading
         self.best_estimator_.save(path)
+
+
+def _share_threads(n_jobs: int | None, n_folds: int) -> tuple[int | None, int | None]:
+    # `n_jobs` for the folds, and within each. A backend of processes or machines shares its cores out by itself.
+    if n_jobs is None or n_jobs > 0 or not getattr(get_active_backend(prefer="threads")[0], "uses_threads", False):
+        return n_jobs, n_jobs
+    n_threads = count_threads(n_jobs)
+    return min(n_threads, n_folds), max(n_threads // n_folds, 1)
 
 
 def _sizes(most: int) -> list[int]:

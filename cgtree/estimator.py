@@ -13,7 +13,7 @@ from cgtree.candidates.cart_sampling import CartSampling
 from cgtree.candidates.fixed import FixedSplits
 from cgtree.candidates.local_search import LocalSearch
 from cgtree.colgen.options import ColumnGeneration
-from cgtree.data.leaves import leaves_of_rows
+from cgtree.data.leaves import decision_paths, leaves_of_rows
 from cgtree.data.table import Table
 from cgtree.errors import TimeLimitWarning
 from cgtree.export import model_file
@@ -23,6 +23,7 @@ from cgtree.problem.proposal import Source
 from cgtree.problem.summary import summarise
 from cgtree.result import Result
 from cgtree.support.arrays import Array, FloatArray, IndexArray
+from cgtree.support.licence import concealed
 from cgtree.support.parameters import Parameters
 from cgtree.support.run import start_run
 from cgtree.training import train
@@ -58,12 +59,13 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
         How the best tree over the candidates is found. None is `ColumnGeneration()`.
     prove : bool, default=False
         Go on until the tree is proved best over all splits, or `time_limit` comes.
-    solver : {"auto", "gurobi", "highs"}, default="auto"
-        For the master problem. "auto" is Gurobi under a full licence, and otherwise HiGHS.
+    solver : {"auto", "gurobi", "highs"}, gurobipy.Env or dict, default="auto"
+        For the master problem. "auto" is Gurobi under a full licence that solves on this machine, and otherwise HiGHS.
+        An environment, or Gurobi's parameters to start one, is never printed or saved: files say "gurobi".
     time_limit : float or None, default=60.0
         Seconds for the whole fit. On reaching it, the fit warns and returns the best tree so far.
     n_jobs : int or None, default=-1
-        Threads; -1 is one per core. The tree does not depend on it.
+        Threads; -1 is one per core, within OMP_NUM_THREADS and joblib's limits. The tree does not depend on it.
     random_state : int, RandomState or None, default=0
         One seed gives one tree, unless `time_limit` is reached.
     verbose : int, default=0
@@ -81,6 +83,8 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
         What the fit achieved and proved.
     """
 
+    _numbered = False  # whether the training frame's names were 0, 1, ...
+
     def __init__(
         self,
         max_depth: int = 4,
@@ -96,7 +100,7 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
         candidates: Source | None = None,
         optimizer: ColumnGeneration | None = None,
         prove: bool = False,
-        solver: str = "auto",
+        solver: Any = "auto",
         time_limit: float | None = 60.0,
         n_jobs: int | None = -1,
         random_state: Any = 0,
@@ -106,7 +110,12 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
 
     def _store(self, arguments: dict[str, Any]) -> None:
         # scikit-learn reads the parameters' names from the signature, and expects each as an attribute.
-        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, concealed(value) if name == "solver" else value)
 
     @classmethod
     def patel2024(cls, **params: Any) -> Self:
@@ -148,6 +157,7 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
                 "The fit reached its time_limit, and returns the best tree that it had. Raise time_limit for more."
             )
             warnings.warn(message, TimeLimitWarning, stacklevel=2)
+        self._numbered = problem.data.table.numbered
         return self._adopt(model, result, bool(problem.data.table.given_names))
 
     def _adopt(self, model: Model, result: Result, named: bool, reading: dict[str, Any] | None = None) -> Self:
@@ -183,7 +193,10 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
             check_is_fitted(self)
         table = Table(X)
         names = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
-        if table.given_names != names or table.n_columns != self.n_features_in_:
+        alike = table.given_names == names and table.n_columns == self.n_features_in_
+        if table.labels and not (alike and names):
+            alike |= table.check_labels([column.name for column in self.columns_], bool(names), self._numbered)
+        if not alike:
             validate_data(self, table.header(), reset=False, skip_check_array=True)
         return leaves_of_rows(Model(self.tree_, self.columns_, self.classes_), table)
 
@@ -200,6 +213,16 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
         """
         leaves = self.apply(X)
         return self.tree_.probabilities().take(leaves, axis=0)
+
+    def predict_log_proba(self, X: Any) -> FloatArray:
+        """The logarithm of `predict_proba`: minus infinity for a class that a leaf rules out."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.predict_proba(X))
+
+    def decision_path(self, X: Any) -> Any:
+        """A sparse matrix of rows by nodes, with a 1 where the row passes through the node."""
+        leaves = self.apply(X)
+        return decision_paths(self.tree_)[leaves]
 
     def get_depth(self) -> int:
         """The most splits on the way to a leaf."""

@@ -1,7 +1,10 @@
 """The optimiser's settings."""
 
+from importlib import import_module
+
 from cgtree.colgen.cuts import CUT_RANGES
 from cgtree.support.checks import check_choice, check_flag, check_integer
+from cgtree.support.extras import needing
 from cgtree.support.parameters import Parameters
 
 
@@ -50,6 +53,10 @@ class ColumnGeneration(Parameters):
         check_integer("cut_interval", self.cut_interval, 1)
         for name in ("merge_rows", "presolve", "early_stop"):
             check_flag(name, getattr(self, name))
+        if self.pricing != "enumerate" or self.beta == "extra":
+            setting, other = ("beta", "ub") if self.pricing == "enumerate" else ("pricing", "enumerate")
+            with needing(f'{setting}="{getattr(self, setting)}"', "ortools", f'use {setting}="{other}"'):
+                import_module("ortools")
 
     @property
     def always_master(self) -> bool:

@@ -20,7 +20,7 @@ class Frame:
     def __init__(self, frame: Any, keys: list[Any]) -> None:
         self._frame, self._keys = frame, keys
         self.shape: tuple[int, int] = frame.shape
-        self.names = [str(key) for key in keys] if keys and isinstance(keys[0], str) else None
+        self.labels, self.named = list(map(str, keys)), bool(keys) and isinstance(keys[0], str)
 
     def categorical(self) -> set[int]:
         """The columns whose type is categorical."""

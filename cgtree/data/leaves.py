@@ -1,9 +1,11 @@
 """Finds the leaf of each row of a new table."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from cgtree._core.rows.predict import find_leaves
 from cgtree.data.table import Table
@@ -12,6 +14,8 @@ from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray, IntA
 from cgtree.tree import LEAF, WHOLE_KINDS, Column, Model, Tree
 
 _HOLDS = {"category": "text", "date": "dates", "datetime": "dates", "duration": "durations"}
+# How times are named as categories.
+_NAMES = {"dates": re.compile(r"-?\d{4,}-\d\d.*"), "durations": re.compile(r"\S+ seconds")}
 _BLOCK_CELLS = 2**17  # that stay in the cache between being checked and being used
 
 
@@ -23,6 +27,14 @@ def leaves_of_rows(model: Model, table: Table) -> IndexArray:
     matrix = table.numbers(used or [0]) if plain else None
     found = None if matrix is None else _leaves_of_numbers(tree, matrix, used, table.n_columns)
     return _leaves_by_column(model, table, used) if found is None else found
+
+
+def decision_paths(tree: Tree) -> csr_matrix:
+    """For each node, the nodes on the way to it, itself included."""
+    paths = np.eye(tree.node_count, dtype=np.int64)
+    for node in np.flatnonzero(tree.feature != LEAF):
+        paths[[tree.children_left[node], tree.children_right[node]]] += paths[node]
+    return csr_matrix(paths)
 
 
 def _leaves_of_numbers(tree: Tree, matrix: Array, used: list[int], n_columns: int) -> IndexArray | None:
@@ -74,7 +86,10 @@ def _as_floats(tree: Tree, feature: int, column: Column, table: Table, threshold
     if values.missing is not None and values.missing.all():
         return np.full(table.n_rows, np.nan)
     if column.kind == "category":
-        cells = _find_categories(column, values)[values.data]
+        places = _find_categories(column, values)
+        if places.max() < 0 and column.categories:
+            _check_sort(column, values, table, feature)
+        cells = places[values.data]
     elif _check_type(column, values) in WHOLE_KINDS or column.kind in WHOLE_KINDS:
         tests = {node: tree.condition(node) for node in np.flatnonzero(tree.feature == feature).tolist()}
         limits: dict[int, Any] = {node: test.threshold for node, test in tests.items() if test}
@@ -88,17 +103,34 @@ def _as_floats(tree: Tree, feature: int, column: Column, table: Table, threshold
 
 def _find_categories(column: Column, values: Values) -> IndexArray:
     place = {category: index for index, category in enumerate(column.categories)}
-    places = np.array([place.get(category, -1) for category in values.categories])
+    return np.array([place.get(category, -1) for category in values.categories])
+
+
+def _check_sort(column: Column, values: Values, table: Table, feature: int) -> None:
+    # No cell is a known category. They may all be new, or the column may have changed its sort.
     # A reader of CSV files takes "7" for a number in one file and for text in the next. That is no new category.
-    if places.max() < 0:
-        spelt = {str(category): category for category in column.categories}
-        for category in values.categories:
-            if str(category) in spelt:
-                raise ValueError(
-                    f"column {column.name!r} held {spelt[str(category)]!r} during fit, but now holds {category!r}. "
-                    "Convert it to the type that it had."
-                )
-    return places
+    spelt = {str(category): category for category in column.categories}
+    for category in values.categories:
+        if str(category) in spelt:
+            raise ValueError(
+                f"column {column.name!r} held {spelt[str(category)]!r} during fit, but now holds {category!r}. "
+                "Convert it to the type that it had."
+            )
+    then, now = ({_sort_of(category) for category in held} for held in (column.categories, values.categories))
+    # Text that only looks like times is still text.
+    doubtful = "text" in then and now & _NAMES.keys()
+    if then.isdisjoint(now) and not (doubtful and table.read(feature, column.name, False).categories):
+        raise _changed(column, " and ".join(sorted(then)), " and ".join(sorted(now)))
+
+
+def _sort_of(category: Any) -> str:
+    if not isinstance(category, str):
+        return "numbers"
+    return next((sort for sort, pattern in _NAMES.items() if pattern.fullmatch(category)), "text")
+
+
+def _changed(column: Column, then: str, now: str) -> ValueError:
+    return ValueError(f"column {column.name!r} held {then} during fit, but now holds {now}. Convert it first.")
 
 
 def _above(values: Values, limit: float) -> BoolArray:
@@ -117,5 +149,5 @@ def _check_type(column: Column, values: Values) -> str:
             f"dates {'with' if zone else 'without'} a time zone" for zone in (column.time_zone, values.time_zone)
         )
     if then != now:
-        raise ValueError(f"column {column.name!r} held {then} during fit, but now holds {now}. Convert it first.")
+        raise _changed(column, then, now)
     return values.kind

@@ -1,5 +1,6 @@
 """Gives frames, arrays, lists and sparse matrices one face: named columns, read one at a time."""
 
+import warnings
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cached_property
@@ -30,12 +31,36 @@ class Table:
         shape = next(form for form in (self.matrix, self._frame, self._sparse) if form is not None).shape
         _check_shape(shape, limited)
         self.n_rows, self.n_columns = shape
-        self.given_names = self._frame.names if self._frame else None
+        self.labels = self._frame.labels if self._frame else None  # a frame's names of any type, as text
+        self.given_names = self.labels if self._frame and self._frame.named else None
+
+    @property
+    def numbered(self) -> bool:
+        """Whether this is a frame whose names are 0, 1, ..., as pandas gives to columns that have none."""
+        return self.labels is not None and not self.given_names and self.labels == list(map(str, range(self.n_columns)))
 
     @property
     def names(self) -> list[str]:
-        """The frame's own names if they are text, and otherwise x0, x1, ..."""
-        return self.given_names or [f"x{index}" for index in range(self.n_columns)]
+        """The frame's own names, or x0, x1, ... if it has none."""
+        return self.labels if self.labels and not self.numbered else default_names(self.n_columns)
+
+    def check_labels(self, names: list[str], named: bool, numbered: bool) -> bool:
+        """Whether these are the columns of a fit, where either has names that are not text. Raises if they differ."""
+        if self.labels is None or (named and self.given_names):
+            return False
+        unnamed = not named and names == default_names(len(names))
+        expected = list(map(str, range(len(names)))) if unnamed else names
+        if self.labels == expected:
+            return not unnamed or not self.given_names
+        if set(self.labels) == set(expected):
+            if unnamed and not numbered:
+                warnings.warn("X's numbered columns are out of order, and are read as they come.", stacklevel=4)
+                return False
+            raise ValueError("X's columns must be in the same order as they were in fit. Reorder them.")
+        if unnamed or self.numbered:
+            return False
+        absent, new = (sorted(set(a) - set(b))[:5] for a, b in ((expected, self.labels), (self.labels, expected)))
+        raise ValueError(f"X's column names must match those in fit, but it lacks {absent} and has {new} besides.")
 
     def header(self) -> Any:
         """A table with these columns and no rows, in a form that every version of scikit-learn takes names from."""
@@ -94,12 +119,19 @@ class Table:
         return {find_column(item, names, "categorical_features") for item in listed}
 
 
+def default_names(n_columns: int) -> list[str]:
+    """The names of columns that came with none."""
+    return [f"x{index}" for index in range(n_columns)]
+
+
 def find_column(key: Any, names: Sequence[str], asked_by: str) -> int:
-    """The place of a column, given by name or by place."""
+    """The place of a column, given by name or by place. An integer is a place if it can be."""
     if isinstance(key, Integral) and 0 <= int(key) < len(names):
         return int(key)
-    if isinstance(key, str) and key in names:
-        return names.index(key)
+    if isinstance(key, str | Integral) and str(key) in names:
+        return names.index(str(key))
+    if isinstance(key, str) and key in default_names(len(names)) and not any(name[:1].isalpha() for name in names):
+        return int(key[1:])  # columns whose names are not text also answer to x0, x1, ...
     near = get_close_matches(key, names, 1) if isinstance(key, str) else []
     hint = f"Did you mean {near[0]!r}?" if near else f"X has {len(names)} columns."
     raise ValueError(f"{asked_by} refers to column {key!r}, which is not in X. {hint}")

@@ -15,6 +15,7 @@ from cgtree.export import dot, model_file, sql, text
 from cgtree.result import Result
 from cgtree.support.arrays import Array
 from cgtree.support.checks import check_flag
+from cgtree.support.licence import Licence
 from cgtree.tree import Column, Model, Tree
 
 if TYPE_CHECKING:
@@ -87,7 +88,8 @@ class ExportsMixin:
         """Write the model as JSON, for `cgtree.load`. An existing file is replaced at once, or left as it was."""
         assert isinstance(self, BaseEstimator)
         named = hasattr(self, "feature_names_in_")
-        saved = model_file.Saved(self._model(), named, self.get_params(deep=False), self.result_, self._reading)
+        parameters = {k: "gurobi" if isinstance(v, Licence) else v for k, v in self.get_params(deep=False).items()}
+        saved = model_file.Saved(self._model(), named, parameters, self.result_, self._reading)
         model_file.write(saved, path)
 
     def _model(self, feature_names: Names = None, class_names: Names = None) -> Model:

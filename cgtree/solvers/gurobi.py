@@ -1,7 +1,8 @@
 """The master problem on Gurobi."""
 
+import re
 from collections.abc import Iterator
-from functools import cache
+from contextlib import ExitStack
 from itertools import pairwise
 from typing import Any
 
@@ -12,17 +13,16 @@ from scipy.sparse import csc_array, csr_array
 from cgtree.solvers.linear import Vertex
 from cgtree.support.arrays import FloatArray, IndexArray
 from cgtree.support.deadline import Deadline
+from cgtree.support.licence import Session
 from cgtree.support.workers import Workers
 
 _RESTRICTED_SIZE = 2_000  # variables, and constraints, that the licence which pip installs allows
-_QUIET = {"OutputFlag": 0}
 
 
-@cache
-def is_unrestricted() -> bool:
-    """Whether there is a licence, and it is not the restricted one."""
+def is_unrestricted(env: gp.Env) -> bool:
+    """Whether an environment's licence is not the restricted one."""
     try:
-        with gp.Env(params=_QUIET) as env, gp.Model(env=env) as model:
+        with gp.Model(env=env) as model:
             model.addVars(_RESTRICTED_SIZE + 1)
             model.optimize()
     except gp.GurobiError:
@@ -30,17 +30,36 @@ def is_unrestricted() -> bool:
     return True
 
 
+def _start(session: Session) -> gp.Env:
+    parameters = session.licence.parameters
+    try:
+        env = gp.Env(params={"OutputFlag": 0, **parameters})
+    except (gp.GurobiError, TypeError, ValueError) as error:
+        cause = str(error)
+        for secret in filter(None, map(str, parameters.values())):
+            cause = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", cause)
+        raise ValueError(f'Gurobi cannot start ({cause}). Check its licence, or use solver="highs".') from None
+    if session.name == "auto" and not is_unrestricted(env):
+        env.dispose()
+        raise ValueError("Gurobi's licence is the restricted one.")
+    return env
+
+
 class GurobiModel:
     """A LinearModel."""
 
     name = "gurobi"
 
-    def __init__(self, workers: Workers) -> None:
-        try:
-            self._env = gp.Env(params=_QUIET)
-        except gp.GurobiError as error:
-            raise ValueError(f'solver="gurobi" cannot start ({error}). Use solver="highs".') from error
-        self._workers, self._model = workers, gp.Model(env=self._env)
+    def __init__(self, session: Session, workers: Workers) -> None:
+        with ExitStack() as held:
+            env = held.enter_context(session.borrow(lambda: _start(session)))
+            try:
+                self._model = held.enter_context(gp.Model(env=env))
+            except gp.GurobiError as error:
+                raise ValueError(f"The Gurobi environment cannot be used ({error}). Pass one that is open.") from error
+            self._workers, self._held = workers, held.pop_all()
+        if session.licence.env is not None:
+            self._model.Params.OutputFlag = 0
         self._model.ModelSense = gp.GRB.MAXIMIZE
         self._model.Params.Threads = 1
         self._rows: list[gp.Constr] = []
@@ -83,8 +102,7 @@ class GurobiModel:
         return np.array(model.getAttr("X", self._columns)) if model.SolCount else None
 
     def close(self) -> None:
-        self._model.dispose()
-        self._env.dispose()
+        self._held.close()
 
     def _run(self, deadline: Deadline) -> None:
         self._model.Params.TimeLimit = min(deadline.remaining() + 0.01, gp.GRB.INFINITY)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from cgtree.support.checks import check_choice, check_flag, check_integer, check_number
+from cgtree.support.checks import check_flag, check_integer, check_number
 from cgtree.support.deadline import Deadline
+from cgtree.support.licence import Session, session_of
 from cgtree.support.progress import Progress
 from cgtree.support.workers import Workers, count_threads
 
@@ -23,7 +24,7 @@ class Run:
     workers: Workers
     progress: Progress
     seed: int  # below 2**31, as CP-SAT requires
-    solver: str  # as the user asked: "auto", "gurobi" or "highs"
+    solver: Session
     always_master: bool = False  # whether the master problem runs even where the presolve would do
     prove: bool = False  # whether to go on until the tree is proved over all splits
 
@@ -37,6 +38,5 @@ def start_run(params: Mapping[str, Any], within: Deadline | None = None) -> Iter
         state = check_random_state(state).randint(2**31)
     seed = check_integer("random_state, unless None or a RandomState,", state, 0, 2**32 - 1) % 2**31
     progress = Progress(int(verbose) if isinstance(verbose, bool) else check_integer("verbose", verbose, 0))
-    solver = check_choice("solver", params["solver"], ("auto", "gurobi", "highs"))
-    with Workers(count_threads(params["n_jobs"])) as workers:
+    with session_of(params["solver"]) as solver, Workers(count_threads(params["n_jobs"])) as workers:
         yield Run(deadline, workers, progress, seed, solver, prove=check_flag("prove", params["prove"]))

@@ -26,6 +26,7 @@ from cgtree.problem.build import state_problem
 from cgtree.problem.proposal import Brief
 from cgtree.solvers.choice import open_model
 from cgtree.support.deadline import Deadline
+from cgtree.support.licence import Session
 from cgtree.support.run import start_run
 from tests.colgen.cases import Case
 
@@ -112,7 +113,7 @@ def test_a_loop_that_runs_out_of_time_claims_no_lp_value():
 @contextmanager
 def opened(case):
     params = CGTreeClassifier(case.depth, n_jobs=1, **case.params).get_params(deep=False)
-    with start_run(params) as run, closing(open_model("highs", run.workers)) as model:
+    with start_run(params) as run, closing(open_model(Session("highs"), run.workers)) as model:
         problem = state_problem(params, case.X, case.y, case.weights, case.groups, run)
         space = PathSpace(
             Instance(problem, FixedSplits(case.sets).propose(problem, run, Brief()).sets, True, run.deadline)

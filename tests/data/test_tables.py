@@ -55,7 +55,6 @@ UNNAMED = {
     "tuples": lambda cells: tuple(map(tuple, cells)),
     "list of arrays": list,
     "pandas": pd.DataFrame,
-    "pandas with shuffled numbers for names": lambda cells: pd.DataFrame(cells, columns=[2, 0, 1]),
     "csr matrix": sparse.csr_matrix,
     **{form: getattr(sparse, f"{form}_array") for form in ("csr", "csc", "coo", "lil", "dok", "bsr")},
     "csr with repeated entries": stored_in_halves,

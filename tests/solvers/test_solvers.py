@@ -87,7 +87,7 @@ def solve_market_split(solver, run):
             for line, half in zip(weights, halves.tolist(), strict=True):
                 model.at_least(variables, sign * line, sign * half, true)
         return model.maximise(np.ones(61), 1, variables, run, run.deadline).solutions or None
-    model = choice.open_model(solver, run.workers)
+    model = choice.open_model(run.solver, run.workers)
     try:
         model.add_rows(1.0 * halves, 1.0 * halves, csr_array((7, 0)))
         model.add_columns(np.ones(60), csc_array(1.0 * weights))
@@ -113,7 +113,7 @@ def test_ctrl_c_stops_each_solver_and_leaves_it_usable(solver):
     before = case.fit(presolve=False, **settings).result_.objective
 
     def work():
-        with start_run(CGTreeClassifier().get_params()) as run:
+        with start_run(CGTreeClassifier(solver=solver.replace("cpsat", "auto")).get_params()) as run:
             solve_market_split(solver, run)
 
     assert_ctrl_c_stops(work)
@@ -122,7 +122,7 @@ def test_ctrl_c_stops_each_solver_and_leaves_it_usable(solver):
 
 @pytest.mark.parametrize("solver", ["highs", "gurobi", "cpsat"])
 def test_each_solver_stops_at_the_deadline_and_says_so(solver):
-    with start_run(CGTreeClassifier(time_limit=0.3).get_params()) as run:
+    with start_run(CGTreeClassifier(solver=solver.replace("cpsat", "auto"), time_limit=0.3).get_params()) as run:
         assert solve_market_split(solver, run) is None
         assert run.deadline.struck
 
@@ -133,19 +133,23 @@ def test_ctrl_c_stops_a_fit(settings):
 
 
 def test_gurobi_past_its_licence_names_highs():
-    from cgtree.solvers.gurobi import is_unrestricted
+    from cgtree.solvers.gurobi import gp, is_unrestricted
 
-    if is_unrestricted():
+    with gp.Env(params={"OutputFlag": 0}) as env:
+        unrestricted = is_unrestricted(env)
+    if unrestricted:
         pytest.skip("this Gurobi licence has no size limit")
     with pytest.raises(ValueError, match='solver="highs"'):
         hard_fit(solver="gurobi", presolve=False, beta="all", merge_rows=False)
 
 
-@pytest.mark.parametrize(("unrestricted", "expected"), [(True, "gurobi"), (False, "highs")])
-def test_auto_is_gurobi_only_under_a_full_licence(monkeypatch, unrestricted, expected):
-    monkeypatch.setattr(choice, "_has_licence_file", lambda: True)
-    monkeypatch.setattr("cgtree.solvers.gurobi.is_unrestricted", lambda: unrestricted)
-    assert Case(1).fit("auto", presolve=False).result_.solver == expected
+@pytest.mark.parametrize("settings", [{"pricing": "merged"}, {"pricing": "per_class"}, {"beta": "extra"}], ids=str)
+def test_without_ortools_only_the_settings_that_need_it_refuse(monkeypatch, settings):
+    for name in {"ortools", *(name for name in sys.modules if name.startswith("ortools."))}:
+        monkeypatch.setitem(sys.modules, name, None)
+    assert Case(1).fit(presolve=False).result_.solver == "highs"
+    with pytest.raises(ImportError, match=f"{next(iter(settings))}=.*pip install ortools"):
+        Case(1).fit(**settings)
 
 
 @pytest.mark.parametrize("imports", ["highspy, ortools.sat.python.cp_model", "ortools.sat.python.cp_model, highspy"])
