@@ -16,7 +16,7 @@ _EXAMPLES = """examples:
   cgtree fit penguins.csv --target species --test-size 0.25 -o model.json
   cgtree predict model.json new.csv -o predictions.csv
   cgtree show model.json --format sql"""
-_FILE = "a CSV, TSV, Parquet or xlsx file, compressed or not; - is standard input"
+_FILE = "delimited text, ARFF, Parquet, xlsx, xls or ods, compressed or not; - is standard input"
 _MODEL = "a model saved by 'cgtree fit -o' or by save() in Python"
 
 
@@ -76,6 +76,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--categorical-features", "--categorical", **_many("COLUMN"), help="read these as categories")
     add("--sample-weight", metavar="COLUMN", help="each row's weight")
     add("--drop-unlabeled", action="store_true", help="leave out the rows whose target is missing")
+    add("--keep-identifiers", action="store_true", help="use columns of names, keys or row numbers too")
+    add("--keep-totals", action="store_true", help="learn from rows of totals too")
 
     add = parser.add_argument_group("the tree").add_argument
     add("--max-depth", type=int, metavar="N", help="from 1 to 8 (default: 4)")
@@ -116,8 +118,10 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help=_FILE)
     add("-o", "--output", metavar="PATH", help="write to a .csv, .tsv, .csv.gz or .parquet file")
     add("--proba", action="store_true", help="add each class's probability")
+    add("--frequency", action="store_true", help="add each class's chance, unbent by weights, costs and constraints")
     add("--keep", **_many("COLUMN"), help="copy these columns to the output")
     add("--keep-all", action="store_true", help="copy every column")
+    add("--afresh", action="store_true", help="forget how the training file was read")
     _add_reading(parser)
 
 
@@ -132,7 +136,7 @@ def _add_show(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading FILE, where what is detected will not do").add_argument
-    add("--sep", "--delimiter", type=_separator, metavar="CHAR", help="between cells; 'tab' for a tab")
+    add("--sep", "--delimiter", type=_separator, metavar="CHAR", help="between cells; or 'tab', or 'space'")
     add("--encoding", type=_encoding, metavar="NAME", help="such as cp1250 or shift_jis")
     add("--decimal", choices=(".", ","), metavar="CHAR", help="the decimal mark: . or ,")
     add("--date-format", type=_date_format, metavar="FORMAT", help="such as %%d/%%m/%%Y")

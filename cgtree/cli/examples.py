@@ -1,21 +1,24 @@
 """Sorts a sheet's columns into features, labels, weights and groups."""
 
-import re
 from argparse import Namespace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import train_test_split
 
-from cgtree.files.columns import ColumnReader
+from cgtree.data.misleading import is_identifier
+from cgtree.data.table import Table
+from cgtree.files.columns import ColumnReader, check_spellings
 from cgtree.files.numbers import NumberReader
+from cgtree.files.options import Reading
 from cgtree.files.sheet import Cells, Sheet, unnamed
+from cgtree.files.totals import describe_totals, total_rows
 from cgtree.support.arrays import Array, FloatArray, IndexArray
 from cgtree.support.wording import counted, quote, warn
 
 _ROW_NUMBERS = (unnamed(0), "__index_level_0__")  # as pandas and R write their index
-_TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 _MANY_CLASSES = 20
 
 
@@ -35,8 +38,8 @@ class Examples(NamedTuple):
         )
 
 
-def read_examples(sheet: Sheet, args: Namespace) -> tuple[Examples, list[str]]:
-    """The rows to learn from, and the features that the user declares to be categories."""
+def read_examples(sheet: Sheet, args: Namespace) -> tuple[Examples, list[str], Reading]:
+    """The rows to learn from, the features that the user or the file declares to be categories, and how it was read."""
     target = sheet.find(args.target, "--target")
     weight = None if args.sample_weight is None else sheet.find(args.sample_weight, "--sample-weight")
     dropped = sheet.find_all(args.drop, "--drop")
@@ -46,24 +49,30 @@ def read_examples(sheet: Sheet, args: Namespace) -> tuple[Examples, list[str]]:
         if target in names:
             raise ValueError(f"{quote(target)} is the target, and so cannot be given to {option} too.")
     left_out = {target, weight, *dropped, *(() if args.split_on_sensitive else sensitive)}
-    for name in sorted(set(_ROW_NUMBERS) & set(sheet.names) - left_out - set(declared)):
-        warn(f"the column without a name ({quote(name)}) is taken for row numbers, and left out. Name it to use it.")
-        left_out.add(name)
+    kept = set(sheet.names if args.keep_identifiers else declared)
+    for name in sorted({*_ROW_NUMBERS, *sheet.index} & set(sheet.names) - left_out - kept):
+        left_out.add(_left_out(name, "is the file's index, or its row numbers"))
     features = [name for name in sheet.names if name not in left_out]
     if not features:
         raise ValueError(f"{sheet.name} has no column left to predict {quote(target)} from.")
     if not len(sheet):
         raise ValueError(f"{sheet.name} has a header, but no rows.")
 
-    _check_last_row(sheet)
+    if sheet.lacks_header:
+        warn(f"the header of {sheet.name} looks like a row of values. If it is one, give --no-header.")
+    if not args.keep_totals and len(totals := total_rows(sheet)):
+        warn(f"{describe_totals(sheet, totals)}, which the fit leaves out. Give --keep-totals to keep such rows.")
+        sheet = sheet.take(np.delete(np.arange(len(sheet)), totals))
     sheet = _labeled(sheet, target, args.drop_unlabeled)
-    reader = ColumnReader(sheet)
+    declared += [name for name, ordered in sheet.categorical.items() if not ordered and name not in declared]
+    reader = ColumnReader(sheet, found := Reading())
     y = _labels(sheet, reader, target, target in declared)
     X = {name: reader.categories(name) if name in declared else reader.infer(name) for name in features}
     groups = {name: _complete(sheet, reader.categories(name), name, "group") for name in sensitive}
     weights = None if weight is None else _weights(sheet, reader, weight)
-    examples = Examples(pd.DataFrame(X, copy=False), y, weights, pd.DataFrame(groups) if groups else None)
-    return examples, [name for name in declared if name in X]
+    frame = _without_identifiers(pd.DataFrame(X, copy=False), kept)
+    examples = Examples(frame, y, weights, pd.DataFrame(groups) if groups else None)
+    return examples, [name for name in declared if name in frame], _record(found, sheet, target, args)
 
 
 def hold_out(examples: Examples, size: float, seed: int) -> tuple[Examples, Examples]:
@@ -78,13 +87,27 @@ def hold_out(examples: Examples, size: float, seed: int) -> tuple[Examples, Exam
     return examples.take(np.sort(train)), examples.take(np.sort(test))
 
 
-def _check_last_row(sheet: Sheet) -> None:
-    for column in () if sheet.typed else sheet.columns:
-        text = column[-1].as_py()
-        if _TOTAL.fullmatch(text) and column.index(text).as_py() == len(sheet) - 1:
-            warn(f"the last row ({sheet.where(-1)}: {quote(text)}) looks like a row of totals. If it is, remove it.")
-        if text.strip():
-            return
+def _left_out(name: str, why: str) -> str:
+    warn(f"column {quote(name)} {why}, and is left out. Give --keep-identifiers to use it.")
+    return name
+
+
+def _without_identifiers(X: pd.DataFrame, kept: set[str]) -> pd.DataFrame:
+    table = Table(X)
+    found = [x for at, x in enumerate(table.names) if x not in kept and is_identifier(x, table.read(at, x, False))]
+    if len(found) in (0, table.n_columns):
+        return X
+    return X.drop(columns=[_left_out(name, "looks like names or row identifiers") for name in found])
+
+
+def _record(found: Reading, sheet: Sheet, target: str, args: Namespace) -> Reading:
+    marks = set(found.decimals.values())
+    given = {
+        name: getattr(args, name) for name in ("skip_rows", "no_header", "na_values", "no_default_na", "date_format")
+    }
+    given |= {"sep": sheet.sep, "encoding": sheet.options.encoding, "sheet": sheet.options.sheet}
+    given["decimal"] = args.decimal or (marks.pop() if len(marks) == 1 else None)
+    return replace(found, header=sheet.names, target=target, **{name: value for name, value in given.items() if value})
 
 
 def _labeled(sheet: Sheet, target: str, drop: bool) -> Sheet:
@@ -104,12 +127,14 @@ def _labeled(sheet: Sheet, target: str, drop: bool) -> Sheet:
 
 
 def _labels(sheet: Sheet, reader: ColumnReader, target: str, declared: bool) -> Array:
-    cells, numbers = Cells(sheet, target), NumberReader(sheet)
+    cells, numbers = Cells(sheet, target), NumberReader(sheet, Reading())
     values = [label if isinstance(label, int | float) else str(label) for label in reader.categories(target).tolist()]
     y = np.array(values, object if isinstance(values[0], str) else None)
-    valid, mark = numbers.recognise(cells)
+    found = numbers.recognise(cells)
+    valid = found.valid & (not found.unit)
+    check_spellings(cells)
     if valid.all() and not (sheet.typed and isinstance(values[0], str)):
-        fractional = np.asarray(numbers.read(cells, valid, mark or "."), float) % 1 != 0
+        fractional = np.asarray(numbers.read(cells, found._replace(mark=found.mark or ".")), float) % 1 != 0
         if fractional.any() and not declared:
             raise ValueError(
                 f"the target {quote(target)} is continuous ({cells.example(fractional)}), but cgtree predicts classes. "

@@ -3,6 +3,7 @@
 import re
 import sys
 import time
+import warnings
 from argparse import Namespace
 from contextlib import redirect_stdout
 from typing import Any
@@ -17,6 +18,7 @@ from cgtree.cli.examples import Examples, hold_out, read_examples
 from cgtree.cli.output import STANDARD_OUTPUT, destination
 from cgtree.cli.report import report
 from cgtree.constraints import DemographicParity, EqualOpportunity, MaxFeatures, MinPrecision, MinRecall
+from cgtree.errors import ColumnWarning
 from cgtree.files.categories import Matcher
 from cgtree.files.formats import read_sheet
 from cgtree.files.options import Options
@@ -37,8 +39,8 @@ def run(args: Namespace) -> None:
     """Fit a tree to a file, save it if asked, and print it."""
     _check(args)
     path = destination(args.output, args.file)
-    sheet = read_sheet(args.file, Options.of(args, [args.target], keep_empty_rows=False))
-    examples, declared = read_examples(sheet, args)
+    sheet = read_sheet(args.file, Options.of(args, [args.target]))
+    examples, declared, reading = read_examples(sheet, args)
     del sheet  # its text can be larger than all that the fit needs
     train, test = hold_out(examples, args.test_size, args.random_state) if args.test_size else (examples, None)
     model = _estimator(args, np.unique(train.y).tolist(), declared)
@@ -46,11 +48,11 @@ def run(args: Namespace) -> None:
     _fit(model, train, show_progress=sys.stderr.isatty() and not args.quiet)
     seconds = time.perf_counter() - start
     if path is not None:  # before printing, which a closed pipe can cut short
+        model._reading = reading.to_json()
         model.save(path)
     console.write(console.printable(report(model, train, test, seconds)))
     if path is not None:
-        again = " Give predict the same --na-values." if args.na_values else ""
-        console.write(f"\nSaved to {path}.{again}\n")
+        console.write(f"\nSaved to {path}.\n")
 
 
 def _check(args: Namespace) -> None:
@@ -121,8 +123,13 @@ def _class_weight(given: list[str], classes: list[Any]) -> Any:
 def _fit(model: Any, train: Examples, show_progress: bool) -> None:
     model.set_params(verbose=int(show_progress))
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), warnings.catch_warnings(action="always", category=ColumnWarning):
+            warnings.showwarning = lambda message, *_, **__: console.tell(f"warning: {_in_options(message)}")
             model.fit(train.X, train.y, sample_weight=train.weight, sensitive_features=train.groups)
     except ValueError as error:
-        raise ValueError(_AS_OPTIONS.sub(lambda name: f"--{name[0].replace('_', '-')}", str(error))) from error
+        raise ValueError(_in_options(error)) from error
     model.set_params(verbose=0)  # a saved model must not depend on where the command ran
+
+
+def _in_options(message: object) -> str:
+    return _AS_OPTIONS.sub(lambda name: f"--{name[0].replace('_', '-')}", str(message))

@@ -7,10 +7,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from cgtree import load
 from cgtree.cli.arguments import FORMATS, PICTURES, UsageError
 from cgtree.cli.output import destination, write_text
+from cgtree.export import model_file
 from cgtree.support.atomic import replacing
+from cgtree.tree import Model
 
 _BY_EXTENSION = {f".{name}": name for name in FORMATS} | {".gv": "dot", ".txt": "text", "": "text"}
 
@@ -23,9 +24,9 @@ def run(args: Namespace) -> None:
         raise UsageError(f"the extension of {args.output!r} names no format. Give --format: {', '.join(FORMATS)}.")
     if form in PICTURES and path is None and sys.stdout.isatty():
         raise UsageError(f"a terminal cannot show a picture. Add -o tree.{form}.")
-    model = load(args.model)
+    model = model_file.read(args.model).model
     if form not in PICTURES:
-        write_text(_as_text(model, form), path)
+        write_text(_as_text(model, form, args), path)
     elif path is None:
         sys.stdout.buffer.write(_as_picture(model, form))
         sys.stdout.buffer.flush()
@@ -34,15 +35,31 @@ def run(args: Namespace) -> None:
             draft.write_bytes(_as_picture(model, form))
 
 
-def _as_text(model: Any, form: str) -> str:
+def _as_text(model: Model, form: str, args: Namespace) -> str:
+    # Each format imports only what it needs.
     if form == "json":
+        from cgtree import load
+
         with tempfile.TemporaryDirectory() as folder:
-            model.save(Path(folder, "model.json"))
+            load(args.model).save(Path(folder, "model.json"))
             return Path(folder, "model.json").read_text(encoding="utf-8")
-    return str(getattr(model, f"export_{'graphviz' if form == 'dot' else form}")())
+    if form == "sql":
+        from cgtree.export.sql import export_sql
+
+        return export_sql(model)
+    if form in ("graphviz", "dot"):
+        from cgtree.export.dot import export_graphviz
+
+        return export_graphviz(model)
+    from cgtree.export.text import export_rules, export_text
+
+    return export_text(model) if form == "text" else export_rules(model)
 
 
-def _as_picture(model: Any, form: str) -> bytes:
+def _as_picture(model: Model, form: str) -> bytes:
+    from cgtree.export.picture import plot
+
     picture = io.BytesIO()
-    model.plot().figure.savefig(picture, format=form, dpi=150)
+    figure: Any = plot(model, None, False).figure
+    figure.savefig(picture, format=form, dpi=150)
     return picture.getvalue()

@@ -1,55 +1,92 @@
 """Reads dates, times and durations."""
 
+import re
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cgtree.files.sheet import Cells, matches, only
+from cgtree.files.options import Reading
+from cgtree.files.sheet import AmbiguityError, Cells, folded, matches, only
 from cgtree.support.arrays import BoolArray
-from cgtree.support.wording import quote
+from cgtree.support.wording import quote, warn
 
 _CLOCK = r"([ T]\d\d?:\d\d.*)?$"
 _ISO = rf"^\d{{4}}[-/.]\d\d?[-/.]\d\d?{_CLOCK}"
-_LOCAL = rf"^(\d\d?[-/. ](\d\d?|\pL+)[-/. ]\d{{4}}|\d\d?(/\d\d?/|-\pL+-)\d\d|\pL+ \d\d?, \d{{4}}){_CLOCK}"
+_SHORT = r"\d\d?(/\d\d?/|[- ]\pL+[- ])\d\d|\d\d(\.\d\d\.|-\d\d-)\d\d"
+_LOCAL = rf"^(\d\d?[-/. ](\d\d?|\pL+)[-/. ]\d{{4}}|{_SHORT}|\pL+ \d\d?, \d{{4}}){_CLOCK}"
+_MONTH = r"^(\pL{3,9}[-/ ]\d{4}|\pL{3}-\d\d|\d\d?/\d{4}|\d{4}[-/]\d\d|\d{4}[- ]\pL{3})$"
 _ZONE = r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$"
 _DAYS = (
-    *(f"%{a}{s}%{b}{s}%{year}" for s, year in ("/Y", "-Y", "/y") for a, b in ("dm", "md")),
-    *("%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y", "%B %d, %Y"),
+    *(f"%{a}{s}%{b}{s}%{year}" for s, year in ("/Y", "-Y", "/y", "-y") for a, b in ("dm", "md")),
+    *("%d.%m.%Y", "%d.%m.%y", "%d %b %Y", "%d %b %y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y", "%B %d, %Y"),
 )
+_MONTHS = ("%b-%Y", "%b %Y", "%b/%Y", "%B-%Y", "%B %Y", "%b-%y", "%m/%Y", "%Y-%m", "%Y/%m", "%Y-%b", "%Y %b")
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
 DURATION = r"^-?\d+ days?(,? \+?\d\d?:\d\d:\d\d(\.\d+)?)?$"
 
 
-def read_dates(cells: Cells) -> tuple[BoolArray, pd.DatetimeIndex | None]:
-    """Which texts are dates, and the instant for each. A time without a zone is taken to be in UTC."""
-    given = cells.sheet.options.date_format
-    iso, local = matches(cells.texts, _ISO), matches(cells.texts, _LOCAL)
-    if not (given or iso.any() or local.any()):
-        return iso, None
-    texts = np.asarray(cells.texts, object)
+def read_dates(cells: Cells, found: Reading) -> tuple[BoolArray, pd.DatetimeIndex | None]:
+    """Which texts are dates, and the instant for each. A time without a zone is taken to be in UTC.
 
-    def parse(form: str, rows: BoolArray) -> pd.DatetimeIndex:
-        return pd.to_datetime(only(texts, rows & ~cells.marked), format=form, errors="coerce", utc=True)
-
-    readings = {"ISO8601": parse("ISO8601", iso)}
-    if given:
-        readings = {given: parse(given, matches(cells.texts, r"\d"))} | readings
-    if local.any() and not (given and readings[given].notna().any()):
-        sample = texts[local][:20]
-        for form in map("".join, product(_DAYS, _TIMES)):
-            if pd.to_datetime(sample, format=form, errors="coerce").notna().any():
-                readings[form] = parse(form, local)
-    most = max(reading.notna().sum() for reading in readings.values())
-    (form, best), *rivals = ((form, reading) for form, reading in readings.items() if reading.notna().sum() == most)
-    for other, rival in () if form == given or not cells.all_or_absent(best.notna()) else rivals:
-        if not best.equals(rival):
-            raise ValueError(
-                f"column {quote(cells.name)} holds dates that may have the day or the month first "
-                f"({cells.example(best.notna() & (best != rival))}). Give --date-format '{form}' or '{other}'."
-            )
+    The column's format is noted in `found`, and one that is there already is kept to.
+    """
+    options = cells.sheet.options
+    given = options.date_format or found.date_formats.get(cells.name)
+    formats = {folded(name): form for name, form in options.earlier.date_formats.items()}
+    earlier = formats.get(folded(cells.name), options.earlier.date_format)
+    readings = _readings(cells, given or earlier, bool(given))
+    most = max((reading.notna().sum() for reading in readings.values()), default=0)
+    if not most:
+        return np.zeros(len(cells.texts), bool), None
+    forms = [form for form, reading in readings.items() if reading.notna().sum() == most]
+    form, *rivals = [form for form in forms if _order(form) == _order(given or earlier) != ""][:1] or forms
+    best = readings[form]
+    if cells.all_or_absent(best.notna()):
+        for rival in rivals:
+            if not best.equals(readings[rival]):
+                first = "the year" if rival.startswith("%y") else "the month"
+                raise AmbiguityError(
+                    f"column {quote(cells.name)} holds dates that may have the day or {first} first "
+                    f"({cells.example(best.notna() & (best != readings[rival]))}). "
+                    f"Give --date-format '{form}' or '{rival}'."
+                )
+        if not given and {_order(form), _order(earlier)} == {"dmy", "mdy"}:
+            warn(f"column {quote(cells.name)} had dates as {earlier} during fit, but these can only be {form}.")
+    if form != "ISO8601":
+        found.date_formats[cells.name] = form
     return best.notna(), best
+
+
+def _order(form: str) -> str:
+    return "".join(re.findall("%([dmyY])", form)).lower()
+
+
+def _readings(cells: Cells, first: str, binding: bool) -> dict[str, pd.DatetimeIndex]:
+    # The texts under each format that some of them may have.
+    def parse(form: str, rows: BoolArray) -> pd.DatetimeIndex:
+        return pd.to_datetime(only(cells.texts, rows & ~cells.marked), format=form, errors="coerce", utc=True)
+
+    iso, local, monthly = (matches(cells.texts, pattern) for pattern in (_ISO, _LOCAL, _MONTH))
+    readings = {first: parse(first, matches(cells.texts, r"\d"))} if first else {}
+    if iso.any():
+        readings["ISO8601"] = parse("ISO8601", iso)
+    if first and (readings[first].notna().any() if binding else cells.all_or_absent(readings[first].notna())):
+        return readings
+    sample = cells.texts.filter(local)[:20].to_pylist()
+    for form in map("".join, product(_DAYS, _TIMES)) if sample else ():
+        if pd.to_datetime(sample, format=form, errors="coerce").notna().any():
+            readings[form] = parse(form, local)
+    for form in [form for form in readings if re.match("%d.%m.%y", form)]:
+        # 24/01/03 may have the year first. That is worth asking if the years would then be fewer.
+        other = f"%y{form[2:6]}%d{form[8:]}"
+        if (turned := parse(other, local)).year.nunique() < readings[form].year.nunique():
+            readings[other] = turned
+    for form in _MONTHS if monthly.any() else ():
+        if (reading := parse(form, monthly)).notna()[monthly].all():  # 2011-12 beside 2012-13 is a season
+            readings[form] = reading
+    return readings
 
 
 def as_moments(cells: Cells, instants: pd.DatetimeIndex, needs_zone: bool = False) -> Any:

@@ -1,6 +1,7 @@
 """Finds the table among a file's rows: the header, the titles above it, and empty rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from statistics import median_low
 from typing import NamedTuple
@@ -9,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from cgtree.files.options import Options
-from cgtree.files.sheet import Sheet, clean, is_number, unnamed
+from cgtree.files.sheet import Sheet, clean, folded, is_number, unnamed
 from cgtree.support.arrays import IndexArray
 from cgtree.support.wording import counted, quote, warn
 
 Row = tuple[int, list[str]]  # the line on which a row begins, and its cells
+Block = tuple[IndexArray, list[pa.Array]]  # the lines on which some rows begin, and their columns
 
 _HEAD = 200  # rows in which the header is sought
 _BATCH = 200_000  # cells held as Python strings at a time
@@ -37,9 +39,11 @@ def find_header(head: Sequence[Row], options: Options) -> Header | None:
     used = {place: filled for place, filled in used.items() if filled}
     if not used:
         return None
-    wanted = {clean(name).casefold() for name in options.wanted}
-    names = {place: {clean(cell).casefold() for cell in head[place][1]} & wanted for place in used}
-    if options.no_header or options.skip_rows is not None:
+    if options.no_header:
+        return Header(min(used), 0)
+    wanted = set(map(folded, options.wanted))
+    names = {place: set(map(folded, head[place][1])) & wanted for place in used}
+    if options.skip_rows is not None:
         return Header(min(used), len(names[min(used)]))
     body = list(used.values())[len(used) // 2 :]
     reach, count = median_low(filled[-1] for filled in body), median_low(map(len, body))
@@ -60,32 +64,72 @@ def find_header(head: Sequence[Row], options: Options) -> Header | None:
     return Header(best, len(names[best]))
 
 
-def build_sheet(name: str, rows: Iterator[Row], options: Options, sep: str | None) -> Sheet:
-    """Gather the rows under the header into columns of text. `sep` is None for a workbook."""
-    head, unit = head_of(rows, options), "line" if sep else "row"
-    header = find_header(head, options)
-    if header is None:
-        raise ValueError(
-            f"{name} is empty" + (f" after {counted(options.skip_rows, unit)}." if options.skip_rows else ".")
-        )
-    line, cells = head[header.place]
-    titles = [cell.strip() for _, row in head[: header.place] for cell in row if cell.strip()]
-    if titles:
-        warn(f"{name}: the header is on {unit} {line}. What is above it ({quote(titles[0])}) is skipped.")
-    body = chain(head if options.no_header else head[header.place + 1 :], rows)
-    names = [clean(cell) for cell in cells]
-    needed = 1 + max(index for index, cell in enumerate(names) if cell)
-    if sep is None:
-        # A workbook stores no empty cell at the end of a row, so its rows cannot be ragged.
-        body = chain(listed := list(body))
-        names += [""] * (max((len(row) for _, row in listed), default=0) - len(names))
-    lines, columns = _gather(_even(body, name, len(names), needed if sep else 0, options), len(names))
-    # A separator at the end of each line makes a column with neither name nor values.
-    kept = [i for i, label in enumerate(names) if label or any(map(str.strip, columns[i].unique().to_pylist()))]
-    if options.no_header:
-        kept, names = list(range(max(kept) + 1)), [f"x{index}" for index in range(len(names))]
-    labels = [names[index] or unnamed(index) for index in kept]
-    return Sheet(name, labels, [columns[index] for index in kept], lines, unit, options, sep=sep)
+def like_the_fit(options: Options, head_under: Callable[[Options], list[Row]]) -> Options:
+    """The options with the fit's --skip-rows and --no-header, unless this file is plainly laid out otherwise."""
+    earlier = options.earlier
+    if options.no_header or not (earlier.no_header or earlier.skip_rows):
+        return options
+    skip_rows = (earlier.skip_rows or None) if options.skip_rows is None else options.skip_rows
+    same = replace(options, no_header=earlier.no_header, skip_rows=skip_rows)
+    top, below = head_under(options), head_under(same)
+    plain, remembered = find_header(top, options), find_header(below, same)
+    if plain is None or plain.hits > (remembered.hits if remembered else 0):
+        return options
+    if remembered is None or not same.no_header:
+        return same if remembered else replace(same, skip_rows=options.skip_rows)
+    skipped, first = ([is_number(cell) for cell in row[1]] for row in (top[0], below[remembered.place]))
+    return replace(same, skip_rows=options.skip_rows) if skipped == first else same
+
+
+class Layout:
+    """The header of a table, under which rows are gathered into columns of text."""
+
+    def __init__(self, name: str, head: list[Row], options: Options, sep: str | None, width: int = 0) -> None:
+        """A workbook has no `sep`, and gives its `width`: it stores no empty cell at the end of a row."""
+        self._name, self._options, self._sep, self._unit = name, options, sep, "line" if sep else "row"
+        header = find_header(head, options)
+        if header is None:
+            after = f" after {counted(options.skip_rows, self._unit)}" if options.skip_rows else ""
+            raise ValueError(f"{name} is empty{after}.")
+        line, cells = head[header.place]
+        titles = [cell.strip() for _, row in head[: header.place] for cell in row if cell.strip()]
+        if titles:
+            warn(f"{name}: the header is on {self._unit} {line}. What is above it ({quote(titles[0])}) is skipped.")
+        self._body = head if options.no_header else head[header.place + 1 :]
+        self._names = [clean(cell) for cell in cells] + [""] * (width - len(cells))
+        self._needed = 1 + max(index for index, cell in enumerate(self._names) if cell) if sep else 0
+        self.width = len(self._names)
+
+    def gather(self, rows: Iterable[Row]) -> Iterator[Block]:
+        """Rows as columns."""
+        even, width = _even(rows, self._name, self.width, self._needed, self._options), self.width
+        while True:
+            # One flat list, since a list kept for each row has the garbage collector walk them all again and again.
+            lines, flat = [], []
+            for line, cells in islice(even, max(_BATCH // width, 100)):
+                lines.append(line)
+                flat += cells
+            if not flat:
+                return
+            batch = pa.array(flat, pa.string())
+            yield np.array(lines, np.int64), [batch.take(np.arange(index, len(flat), width)) for index in range(width)]
+
+    def sheets(self, blocks: Iterator[Block]) -> Iterator[Sheet]:
+        """The rows of the head with the first block that follows them, and then each further block."""
+        first, names = [*self.gather(self._body), *islice(blocks, 1)], self._names
+        # A separator at the end of each line makes a column with neither name nor values.
+        kept = [
+            index
+            for index, label in enumerate(names)
+            if label or any(any(map(str.strip, columns[index].unique().to_pylist())) for _, columns in first)
+        ]
+        if self._options.no_header:
+            kept, names = list(range(max(kept) + 1)), [f"x{index}" for index in range(len(names))]
+        labels = [names[index] or unnamed(index) for index in kept]
+        for batch in chain([first], ([block] for block in blocks)):
+            lines = np.concatenate([np.empty(0, np.int64), *(lines for lines, _ in batch)])
+            columns = [pa.chunked_array([block[index] for _, block in batch], pa.string()) for index in kept]
+            yield Sheet(self._name, labels, columns, lines, self._unit, self._options, self._sep)
 
 
 def _even(rows: Iterable[Row], name: str, width: int, needed: int, options: Options) -> Iterator[Row]:
@@ -104,19 +148,3 @@ def _even(rows: Iterable[Row], name: str, width: int, needed: int, options: Opti
                 f"{name}, line {line}: the row that begins {quote(cells[0])} has {counted(len(cells), 'cell')}, "
                 f"but the table has {counted(width, 'column')}. {advice}, or check --sep and --skip-rows."
             )
-
-
-def _gather(rows: Iterator[Row], width: int) -> tuple[IndexArray, list[pa.ChunkedArray]]:
-    lines: list[int] = []
-    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    while True:
-        # One flat list, since a list kept for each row has the garbage collector walk them all again and again.
-        flat: list[str] = []
-        for line, cells in islice(rows, max(_BATCH // width, 100)):
-            lines.append(line)
-            flat += cells
-        if not flat:
-            return np.array(lines, np.int64), [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
-        batch = pa.array(flat, pa.string())
-        for index, chunk in enumerate(chunks):
-            chunk.append(batch.take(np.arange(index, len(flat), width)))

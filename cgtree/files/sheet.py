@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -18,12 +18,24 @@ from cgtree.support.wording import quote, suggest
 _MARKS = ("?", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N")
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 # Among text these may well be categories. Among numbers, booleans or dates they can only mean "missing".
-_WEAK_MARKS = r"(?i)^(na|n/a|n\.a\.|[-+]?nan|nat|null|none|missing|\.|-+|\x{2013}|\x{2014})$"
+_WEAK_MARKS = r"(?i)^(na|n/a|n\.a\.|[-+]?nan|nat|null|none|missing|\.|-+|\x{2013}|\x{2014}|#(nv|n/?[abd]|.{2,10}[!?]))$"
+EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")  # a number whose point may also group thousands
+UNSAVED = "#UNSAVED!"  # before its address, stands for a formula that has no stored value
+_SEEN = 200  # rows with which a header is compared
+
+
+class AmbiguityError(ValueError):
+    """The rows so far can be read in two ways."""
 
 
 def clean(text: str) -> str:
     """Text without its padding, and with one spelling for a space and for each accented letter."""
     return unicodedata.normalize("NFC", text.strip().strip("\0").replace("\xa0", " "))
+
+
+def folded(name: str) -> str:
+    """A name, regardless of its case and of what is between its words."""
+    return re.sub(r"[\s_]+", " ", clean(name).casefold())
 
 
 def is_number(text: str) -> bool:
@@ -58,6 +70,9 @@ class Sheet:
     options: Options
     sep: str | None = None
     typed: bool = False
+    index: frozenset[str] = frozenset()  # the columns that the file calls row labels ...
+    categorical: Mapping[str, bool] = field(default_factory=dict)  # ... and categories, with whether they are ordered
+    stored: frozenset[str] = frozenset()  # those of a workbook's own numbers that match EITHER_MARK
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -69,6 +84,35 @@ class Sheet:
     def take(self, rows: IndexArray) -> Self:
         """Some of the rows."""
         return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """This batch and later ones, as one."""
+        sheets = [self, *others]
+        columns = [
+            pa.chunked_array([chunk for sheet in sheets for chunk in sheet.columns[index].chunks], column.type)
+            for index, column in enumerate(self.columns)
+        ]
+        return replace(self, columns=columns, lines=np.concatenate([sheet.lines for sheet in sheets]))
+
+    @cached_property
+    def lacks_header(self) -> bool:
+        """Whether the names look like one more row of values."""
+        numbers = [name for name in self.names if is_number(name)]
+        steps = set(np.diff([int(name) for name in numbers if name.isdecimal()]).tolist())
+        if self.typed or self.options.no_header or (len(numbers) > 2 and steps == {1}):  # such as years
+            return False
+        alike = False
+        for name, column in zip(self.names, self.columns, strict=True):
+            cells = [clean(cell) for cell in column[:_SEEN].to_pylist()]
+            if name in cells or name in _MARKS or name.startswith(unnamed(0)[:-1]) or not cells:
+                alike |= name in cells or is_number(name)
+            elif sum(map(is_number, cells)) > len(cells) / 2:
+                if not is_number(name):
+                    return False
+                alike = True
+            elif len(set(cells)) < len(cells) / 10:  # one of so few values would have come again
+                return False
+        return alike or len(numbers) == len(self.names)
 
     @cached_property
     def _places(self) -> dict[str, list[int]]:
@@ -93,7 +137,7 @@ class Sheet:
             if spelling in self._places:
                 return spelling
         advice = suggest(name, self.names, "columns")
-        if not self.typed and sum(map(is_number, self.names)) > len(self.names) / 2:
+        if self.lacks_header:
             advice = f"If it has no header, --no-header names the columns x0 to x{len(self.names) - 1}. {advice}"
         elif self.sep and len(self.names) == 1:
             advice += " If there should be more, give --sep."
@@ -129,7 +173,14 @@ class Cells:
         """Which texts stand for a missing value in any column."""
         options = self.sheet.options
         usual = () if options.no_default_na or self.sheet.typed else (*_MARKS, *_SPREADSHEET_ERRORS)
-        return self.null | self.among([*(() if self.sheet.typed else ("",)), *usual, *options.na_values])
+        return self.declared | self.among([*(() if self.sheet.typed else ("",)), *usual])
+
+    @cached_property
+    def declared(self) -> BoolArray:
+        """Which texts are null, or named in --na-values. There -999 is -999.0 too."""
+        marks = self.sheet.options.na_values
+        wholes = [match[1] for mark in marks if (match := re.fullmatch(r"(-?\d+)([.,]00?)?", mark))]
+        return self.null | self.among([*marks, *(x + end for x in wholes for end in ("", ".0", ".00", ",0", ",00"))])
 
     @cached_property
     def absent(self) -> BoolArray:

@@ -80,7 +80,7 @@ def test_a_bad_weight_is_named_with_its_line(cli, cell, word):
 
 
 def test_unlabeled_rows_are_left_out_if_asked(cli):
-    write("x,y\n1,0\n2,\n3,1\nTotal,?\n")
+    write("x,y\n1,0\n2,\n3,1\nlots,?\n")
     assert "2 rows" in cli(f"{FIT} --drop-unlabeled").err
     assert load("model.json").tree_.n_node_samples[0] == 2
 

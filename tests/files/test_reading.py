@@ -131,7 +131,7 @@ REFUSED = {
     "cut gzip": (gzip.compress(CLEAN.encode())[:-20], "cut short"),
     "cut parquet": (FRAME.to_parquet()[:-20], "Parquet", "cut short"),
     "cut workbook": (b"PK\x03\x04 and no more", "xlsx", "cut short"),
-    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), ".xls"),
+    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), "xls", "damaged"),
     "binary": (bytes(range(256)), "not a table"),
     "missing labels": (NUMBERS + "1,\n2,?\n", "'label'", "2 rows", "line 22", "--drop-unlabeled"),
     "continuous target": ("x,label\n1,2\n2,0.5\n", "'label'", "continuous", "line 3"),

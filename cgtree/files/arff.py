@@ -1,0 +1,56 @@
+"""Reads ARFF, the format of Weka and OpenML, dense or sparse."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from cgtree.files.layout import Layout, Row
+from cgtree.files.options import Options
+from cgtree.files.sheet import Sheet, clean
+
+_QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
+_ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)")
+_VALUE = re.compile(rf"(?:^|[,\t])[ \t]*({_QUOTED}|[^,\t%]*)|%.*")
+_PAIR = re.compile(rf"(\d+)\s+({_QUOTED}|[^,}}]*)")
+
+
+def is_arff(lines: Iterable[str]) -> bool:
+    """Whether the first line, after any comments, names a relation."""
+    return next(_statements(lines), (0, ""))[1].lower().startswith("@relation")
+
+
+def read_arff(lines: Iterable[str], name: str, options: Options) -> Iterator[Sheet]:
+    """The table, in batches. A nominal attribute is categorical, whatever its values look like."""
+    statements, names, nominal = _statements(lines), [], {}
+    for _, text in statements:
+        if text.lower().startswith("@data"):
+            break
+        if attribute := _ATTRIBUTE.match(text):
+            names.append(clean(_unquote(attribute[1])))
+            if attribute[2].startswith("{"):
+                nominal[names[-1]] = _values(attribute[2][1:].rpartition("}")[0])[0]
+    zeros = [nominal.get(label, "0") for label in names]
+
+    def cells(text: str) -> list[str]:
+        if not text.startswith("{"):
+            return _values(text)
+        given = {int(place): _unquote(value) for place, value in _PAIR.findall(text)}
+        return [given.get(place, zero) for place, zero in enumerate(zeros)]
+
+    options = replace(options, decimal=".", no_default_na=True, skip_rows=0, no_header=False)
+    rows: Iterator[Row] = ((line, cells(text)) for line, text in statements)
+    layout = Layout(name, [(1, names)], options, ",")
+    return (replace(sheet, categorical=dict.fromkeys(nominal, False)) for sheet in layout.sheets(layout.gather(rows)))
+
+
+def _statements(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    return ((line, text) for line, text in enumerate(map(str.strip, lines), 1) if text and text[0] != "%")
+
+
+def _values(text: str) -> list[str]:
+    return [_unquote(match[1]) for match in _VALUE.finditer(text) if match[1] is not None]
+
+
+def _unquote(text: str) -> str:
+    text = text.strip()
+    return re.sub(r"\\(.)", r"\1", text[1:-1]) if text.startswith(("'", '"')) else "" if text == "?" else text
