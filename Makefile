@@ -4,8 +4,9 @@ PYTEST := $(BIN)/python -m pytest -q
 KERNELS := $(shell find cgtree/_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 SANITIZED := build/sanitize
 KERNEL_TESTS := $(addprefix tests/,_core candidates colgen data exact search export/test_model_file.py)
+NEWEST_TESTS := $(addprefix tests/,export data releases test_estimator.py test_habits.py)
 
-.PHONY: setup demo test lint bench dist check-dist lowest sanitize clean
+.PHONY: setup demo test test-databases lint bench dist check-dist check-newest lowest sanitize clean
 
 setup: .venv/built
 
@@ -27,6 +28,10 @@ demo: setup
 
 test: setup
 	$(PYTEST) --numprocesses=auto --maxprocesses=4 --dist=worksteal
+
+# The tests of SQL again, on a PostgreSQL and a MariaDB that run only meanwhile.
+test-databases: setup
+	PYTHON=$(BIN)/python .ci/with-databases $(PYTEST) tests/export -k 'postgres- or mariadb-'
 
 lint: setup
 	$(BIN)/ruff check .
@@ -57,12 +62,17 @@ endif
 check-dist: dist
 	PYTHON=$(PYTHON) .ci/check-install dist/*.whl
 
+# The same wheel on the newest Python here, whose libraries may be newer than any that $(PYTHON) can install.
+check-newest: dist
+	PYTHON="$$(.ci/newest-python)" .ci/check-install dist/*.whl $(or $(TESTS),$(NEWEST_TESTS))
+
 # The tests, with every dependency at the lowest version that pyproject.toml allows.
 lowest: setup
 	$(PYTHON) -m venv --clear build/lowest
 	$(PYTHON) .ci/lowest.py > build/lowest/requirements.txt
 	build/lowest/bin/python -m pip install --quiet --requirement build/lowest/requirements.txt
-	PYTHONPATH="$(CURDIR)" build/lowest/bin/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	PYTHONPATH="$(CURDIR)" build/lowest/bin/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=worksteal \
+		$(TESTS)
 
 # Needs GCC on Linux. Python itself is not instrumented, so the runtime is preloaded, and with it the C++ library,
 # whose exceptions it intercepts. Python frees little at exit, so tests/test_package.py looks for leaks instead.

@@ -80,17 +80,29 @@ def _walk(tree: Tree, reads: IntArray, threshold: FloatArray) -> tuple[Any, ...]
     return children, reads, threshold, tree.missing_left.view(np.uint8), tree.categories.view(np.uint8), tree.max_depth
 
 
-def _as_floats(tree: Tree, feature: int, column: Column, table: Table, threshold: FloatArray) -> Array:
-    # Where floats would round, cells become ranks among the column's thresholds, and `threshold` is changed to match.
+def read_like(table: Table, feature: int, column: Column) -> Values | None:
+    """A column that must hold what it held in the fit, or None if all is missing.
+
+    Categories become places in `column.categories`, or -1.
+    """
     values = table.read(feature, column.name, column.kind == "category")
     if values.missing is not None and values.missing.all():
+        return None
+    if column.kind != "category":
+        _check_type(column, values)
+        return values
+    places = _find_categories(column, values)
+    if places.max() < 0 and column.categories:
+        _check_sort(column, values, table, feature)
+    return values._replace(data=places[values.data])
+
+
+def _as_floats(tree: Tree, feature: int, column: Column, table: Table, threshold: FloatArray) -> Array:
+    # Where floats would round, cells become ranks among the column's thresholds, and `threshold` is changed to match.
+    values = read_like(table, feature, column)
+    if values is None:
         return np.full(table.n_rows, np.nan)
-    if column.kind == "category":
-        places = _find_categories(column, values)
-        if places.max() < 0 and column.categories:
-            _check_sort(column, values, table, feature)
-        cells = places[values.data]
-    elif _check_type(column, values) in WHOLE_KINDS or column.kind in WHOLE_KINDS:
+    if values.kind in WHOLE_KINDS or column.kind in WHOLE_KINDS:
         tests = {node: tree.condition(node) for node in np.flatnonzero(tree.feature == feature).tolist()}
         limits: dict[int, Any] = {node: test.threshold for node, test in tests.items() if test}
         ordered = sorted(set(limits.values()))
@@ -142,7 +154,7 @@ def _above(values: Values, limit: float) -> BoolArray:
     return values.data > nearest if float(nearest) <= limit else values.data >= nearest
 
 
-def _check_type(column: Column, values: Values) -> str:
+def _check_type(column: Column, values: Values) -> None:
     then, now = _HOLDS.get(column.kind, "numbers"), _HOLDS.get(values.kind, "numbers")
     if then == now and (column.time_zone is None) != (values.time_zone is None):
         then, now = (
@@ -150,4 +162,3 @@ def _check_type(column: Column, values: Values) -> str:
         )
     if then != now:
         raise _changed(column, then, now)
-    return values.kind

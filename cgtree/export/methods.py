@@ -11,7 +11,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from cgtree.export import dot, model_file, sql, text
+from cgtree.data.table import Table
+from cgtree.export import dot, model_file, onnx, sql, text
+from cgtree.export.boxes import Trail
 from cgtree.result import Result
 from cgtree.support.arrays import Array
 from cgtree.support.checks import check_flag
@@ -20,6 +22,8 @@ from cgtree.tree import Column, Model, Tree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from onnx import ModelProto
+    from sklearn.pipeline import Pipeline
     from sklearn.tree import DecisionTreeClassifier
 
 Names = Iterable[Any] | None
@@ -55,34 +59,93 @@ class ExportsMixin:
         """
         return text.export_rules(self._model(feature_names, class_names), check_flag("exact", exact))
 
-    def export_sql(self, *, feature_names: Names = None, class_names: Names = None) -> str:
-        """One CASE expression that gives `predict`'s answer in SQLite and DuckDB. Its thresholds are exact."""
-        return sql.export_sql(self._model(feature_names, class_names))
+    def export_sql(
+        self,
+        dialect: str | None = None,
+        output: str = "class",
+        *,
+        feature_names: Names = None,
+        class_names: Names = None,
+    ) -> str:
+        """SQL that gives the model's answers, to go after SELECT. Its thresholds are exact.
 
-    def export_graphviz(self, *, feature_names: Names = None, class_names: Names = None, exact: bool = False) -> str:
-        """The tree in Graphviz's DOT language. The parameters are `export_text`'s."""
-        return dot.export_graphviz(self._model(feature_names, class_names), check_flag("exact", exact))
+        Parameters
+        ----------
+        dialect : str or None, default=None
+            The database, such as "postgres", "mysql", "sqlite", "duckdb", "spark" or "bigquery". It needs sqlglot.
+            None is for SQLite, DuckDB and PostgreSQL only: MySQL, Spark and BigQuery take its column names for text.
+        output : {"class", "leaf", "proba"}, default="class"
+            One expression for `predict` or `apply`, or one named expression for each column of `predict_proba`.
+        """
+        return sql.export_sql(self._model(feature_names, class_names), dialect, output)
+
+    def export_graphviz(
+        self,
+        *,
+        feature_names: Names = None,
+        class_names: Names = None,
+        exact: bool = False,
+        max_depth: int | None = None,
+        row: Any = None,
+    ) -> str:
+        """The tree in Graphviz's DOT language. The parameters are `plot`'s."""
+        model = self._model(feature_names, class_names)
+        return dot.export_graphviz(model, check_flag("exact", exact), max_depth, self._trail(row))
 
     def plot(
-        self, ax: "Axes | None" = None, *, feature_names: Names = None, class_names: Names = None, exact: bool = False
+        self,
+        ax: "Axes | None" = None,
+        *,
+        feature_names: Names = None,
+        class_names: Names = None,
+        exact: bool = False,
+        max_depth: int | None = None,
+        row: Any = None,
     ) -> "Axes":
         """Draw the tree on `ax`, or on a new figure of the size that it needs, and return the axes.
 
-        It needs matplotlib. The other parameters are `export_text`'s.
+        It needs matplotlib. `max_depth` folds what lies deeper. `row` marks the path of one row: a table of one row, a
+        pandas Series, a dict or a list. The other parameters are `export_text`'s.
         """
         model = self._model(feature_names, class_names)
         from cgtree.export import picture
 
-        return picture.plot(model, ax, check_flag("exact", exact))
+        return picture.plot(model, ax, check_flag("exact", exact), max_depth, self._trail(row))
 
-    def to_sklearn(self) -> "DecisionTreeClassifier":
+    def to_sklearn(self, *, encode: bool = False) -> "DecisionTreeClassifier | Pipeline":
         """The same tree as a fitted `DecisionTreeClassifier`, for tools that need one.
 
-        Raises ValueError if a split tests categories, times, or numbers that float32 cannot tell apart.
+        Raises ValueError if a split tests times, numbers that float32 cannot tell apart or, before scikit-learn 1.10,
+        categories. `encode=True` takes any tree, and gives a pipeline of an encoder and a tree that splits only
+        numbers, which is what SHAP and dtreeviz can read.
         """
         from cgtree.export import scikit
 
+        if check_flag("encode", encode):
+            return scikit.to_pipeline(self._model())
         return scikit.to_sklearn(self._model(), hasattr(self, "feature_names_in_"))
+
+    def to_onnx(self, *, feature_names: Names = None, class_names: Names = None) -> "ModelProto":
+        """An ONNX model with the outputs "label", "probabilities" and "leaf". It needs onnx.
+
+        Numbers that came without names are one input, "X". Otherwise each column is an input, whose `doc_string` says
+        how to write its values and its gaps.
+        """
+        return onnx.to_onnx(self._model(feature_names, class_names))
+
+    def _trail(self, row: Any) -> Trail | None:
+        if row is None:
+            return None
+        if hasattr(row, "items") and getattr(row, "ndim", 1) == 1:  # a dict or a Series
+            import pandas as pd
+
+            row = pd.DataFrame({name: [cell] for name, cell in row.items()})
+        elif np.ndim(row) == 1:
+            row = [list(row)]
+        leaves = self.apply(row)  # type: ignore[attr-defined]
+        if len(leaves) != 1:
+            raise ValueError(f"row must be one row, not {len(leaves)}.")
+        return Trail(int(leaves[0]), Table(row))
 
     def save(self, path: model_file.FilePath) -> None:
         """Write the model as JSON, for `cgtree.load`. An existing file is replaced at once, or left as it was."""

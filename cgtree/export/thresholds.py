@@ -1,4 +1,4 @@
-"""Writes thresholds for people: as short as they can be without moving a training row."""
+"""Writes what splits test. For people, thresholds are as short as they can be without moving a training row."""
 
 import math
 import sys
@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cgtree.data.values import DAY
+from cgtree.data.values import DAY, EXACT_FLOATS
 from cgtree.tree import Column, Condition
 
 SECOND = 10**9
@@ -70,6 +70,29 @@ def moment_text(nanoseconds: int) -> str:
     """Nanoseconds since 1970 as YYYY-MM-DD HH:MM:SS.fffffffff."""
     seconds, fraction = divmod(nanoseconds, SECOND)
     return f"{np.datetime64(seconds, 's')}.{fraction:09}".replace("T", " ")
+
+
+def category_kind(column: Column) -> str:
+    """The one type that holds a column's categories: "boolean", "number", "integer", "string" or, as text, "mixed"."""
+    texts = {isinstance(category, str) for category in column.categories}
+    if texts != {False}:
+        return "mixed" if len(texts) > 1 else "string"
+    if all(isinstance(category, bool) for category in column.categories):
+        return "boolean"
+    wide = any(isinstance(category, int) and abs(category) > EXACT_FLOATS for category in column.categories)
+    return "integer" if wide else "number"
+
+
+def category_texts(column: Column, test: Condition, export: str) -> list[str]:
+    """The categories that go left, for an export that holds the whole column as text."""
+    listed = [str(column.categories[place]) for place in test.categories]
+    for place, category in enumerate(column.categories):
+        if place not in test.categories and str(category) in listed:
+            raise ValueError(
+                f"{export} cannot express the split on column {column.name!r}, which tells the number {category} "
+                f"from the text {str(category)!r}. Give the column one type, and fit again."
+            )
+    return listed
 
 
 def _duration_text(nanoseconds: int) -> str:

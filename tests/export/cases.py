@@ -5,6 +5,7 @@ import operator
 import re
 
 import numpy as np
+import onnxruntime
 import pandas as pd
 
 from cgtree import CartSampling, CGTreeClassifier
@@ -60,6 +61,26 @@ def random_fit(seed, columns=None):
     costs = (1 - np.eye(3)) * rng.integers(1, 4, (3, 3)) if seed % 2 else None
     model = quick(cost_matrix=costs).fit(X[columns], rng.choice(["a", "b's", "c"], len(X)))
     return model, X[columns], new[columns]
+
+
+def onnx_session(converted):
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    return onnxruntime.InferenceSession(converted.SerializeToString(), options, ["CPUExecutionProvider"])
+
+
+def in_onnx(converted, table):
+    """The labels, probabilities and leaves, with each column written as its input says."""
+    feed = {}
+    for given in converted.graph.input:
+        column, gap = table[given.name], given.doc_string.partition("Missing: ")[2]
+        gap = np.nan if gap == "nan" else ast.literal_eval(gap)
+        cells = [gap if pd.isna(cell) else cell for cell in column.tolist()]
+        if given.doc_string.startswith("Nanoseconds"):
+            read = pd.Timestamp if "1970" in given.doc_string else pd.Timedelta
+            cells = [cell if cell is gap else read(cell).value for cell in cells]
+        feed[given.name] = np.array(cells, object if isinstance(gap, str) else type(gap))[:, None]
+    return onnx_session(converted).run(None, feed)
 
 
 def apply_rules(rules, table):

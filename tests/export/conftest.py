@@ -1,0 +1,1 @@
+from tests.export.databases import database  # noqa: F401
