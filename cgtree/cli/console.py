@@ -6,6 +6,7 @@ import sys
 
 # Controls, and the marks that reorder text: a name from a file must not be able to redraw the screen.
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_PIECE = 2**14  # characters
 
 
 def prepare_streams() -> None:
@@ -22,7 +23,9 @@ def printable(text: str) -> str:
 
 def write(text: str) -> None:
     """Write to standard output."""
-    sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
+    text = printable(text) if sys.stdout.isatty() else text
+    # Unbuffered, Python passes over a write that a closed pipe cuts short, and notices only at the next.
+    sys.stdout.writelines(text[start : start + _PIECE] for start in range(0, len(text), _PIECE))
     sys.stdout.flush()
 
 

@@ -4,6 +4,7 @@ import gzip
 import re
 from argparse import Namespace
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -52,7 +53,7 @@ def run(args: Namespace) -> None:
     kept = first.find_all(args.keep, "--keep")
 
     def tables() -> Iterator[pa.Table]:
-        for sheet, leaves in _leaves(saved, first, sheets):
+        for sheet, leaves in _leaves(saved, first, _read_ahead(sheets)):
             names, columns = (sheet.names, sheet.columns) if args.keep_all else (kept, list(map(sheet.column, kept)))
             added = [
                 name + "_" * next(n for n in range(len(names) + 1) if name + "_" * n not in names) for name in answers
@@ -60,6 +61,15 @@ def run(args: Namespace) -> None:
             yield pa.table([*columns, *(values.take(leaves) for values in answers.values())], names=[*names, *added])
 
     _write(tables(), path)
+
+
+def _read_ahead(sheets: Iterator[Sheet]) -> Iterator[Sheet]:
+    # Arrow splits the next batch without the GIL, while this one is predicted and written.
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, sheets, None)
+        while (sheet := coming.result()) is not None:
+            coming = thread.submit(next, sheets, None)
+            yield sheet
 
 
 def _answers(model: Model, args: Namespace) -> dict[str, pa.Array]:
@@ -170,7 +180,8 @@ def _csv(first: pa.Table, others: Iterator[pa.Table], sep: str) -> Iterator[str]
     yield sep.join(map(_cell, first.column_names)) + "\n"
     for table in filter(len, chain([first], others)):
         lines = pc.binary_join_element_wise(*map(_cells, table.columns), sep)
-        yield "\n".join(pc.if_else(pc.equal(lines, ""), '""', lines).to_pylist()) + "\n"
+        lines = pc.if_else(pc.equal(lines, ""), '""', lines)
+        yield pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_py() + "\n"
 
 
 def _cells(column: pa.ChunkedArray) -> pa.Array:

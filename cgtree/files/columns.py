@@ -82,6 +82,13 @@ class ColumnReader:
         coded = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
         if kind not in _TEXT and not (coded and any(isinstance(category, str) for category in column.categories)):
             return self._native(name)
+        plain = (
+            column.kind == "number"
+            and not self._sheet.typed
+            and self._sheet.options.earlier.units.get(column.name) != "%"
+        )
+        if plain and (floats := self._numbers.read_plain(name)) is not None:
+            return pd.Series(floats, copy=False)
         cells = self._cells(name)
         if column.kind == "category":
             return self._known_categories(cells, column)
@@ -142,7 +149,8 @@ class ColumnReader:
     def _known_categories(self, cells: Cells, column: Column) -> pd.Series:
         matcher, texts = Matcher(column.categories), cells.raw.to_pylist()
         # A mark such as NA is a category if the fit knew it as one, unless the user now says otherwise.
-        found = [None if skip else matcher.find(text) for text, skip in zip(texts, cells.declared, strict=True)]
+        gone = cells.null | cells.among(self._sheet.declared_marks)
+        found = [None if skip else matcher.find(text) for text, skip in zip(texts, gone, strict=True)]
         unseen = np.array([value is None for value in found], bool) & ~cells.marked
         if unseen.any():
             self._unseen.setdefault(cells.name, {})[self._sheet.lines[0]] = cells.rows(unseen), cells.example(unseen)

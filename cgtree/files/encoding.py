@@ -11,7 +11,7 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import chain
+from itertools import chain, islice
 from typing import IO
 
 from cgtree.files.options import Options
@@ -86,14 +86,15 @@ def _chunks(file: IO[bytes]) -> Iterator[bytes]:
 
 def _first_fault(file: IO[bytes], encoding: str) -> tuple[int, bytes] | None:
     # Its line, and some bytes from the start of that line on.
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
-    for chunk in chain(_chunks(file), [b""]):
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for count, chunk in enumerate(chain(_chunks(file), [b""])):
         try:
-            line += decoder.decode(chunk, not chunk).count("\n")
+            decoder.decode(chunk, not chunk)
         except UnicodeDecodeError as error:
             before = error.object[: error.start]
             sample = error.object[before.rfind(b"\n") + 1 :] + file.read(_CHUNK)
-            return line + before.decode(encoding, "replace").count("\n"), sample
+            texts = codecs.iterdecode(chain(islice(_chunks(file), count), [before]), encoding, "replace")
+            return 1 + sum(text.count("\n") for text in texts), sample
     return None
 
 

@@ -55,7 +55,7 @@ class NumberReader:
         if given != "," and _is_plain(cells, given == "."):
             return Numbers(~cells.marked, ".", cells.texts)
         texts, marks = cells.texts, [given] if given else [".", ","]
-        dressed = matches(texts, rf"{_UNIT}|[-)]$")[~cells.absent].any()
+        dressed = (signed := matches(texts, rf"{_UNIT}|[-)]$")).any() and signed[~cells.absent].any()
         for pattern, replacement in _BARE if dressed else ():
             texts = pc.replace_substring_regex(texts, pattern, replacement)
         found = [matches(texts, _pattern(mark)) & ~cells.marked for mark in marks]
@@ -86,6 +86,17 @@ class NumberReader:
             # Floats would round neighbouring identifiers and timestamps together.
             return _integers([None if text is None else int(text.partition(".")[0]) for text in texts.to_pylist()])
         return floats
+
+    def read_plain(self, name: str) -> FloatArray | None:
+        """A column's rows by one cast, which is many times quicker. None if any cell needs a closer look."""
+        texts, mark = self._sheet.column(name), self._sheet.options.decimal or self._found.decimals.get(name)
+        if mark != "." and pc.any(pc.match_substring(texts, ".")).as_py():
+            return None
+        missing = pc.is_in(texts, pa.array(self._sheet.missing_marks, texts.type))
+        texts = pc.if_else(missing, None, texts) if pc.any(missing).as_py() else texts
+        floats = _floats(pc.replace_substring(texts, ",", ".") if mark == "," else texts)
+        exact = floats is not None and np.count_nonzero(np.abs(floats) < EXACT_FLOATS) == len(texts) - texts.null_count
+        return floats if exact and name not in self._found.units else None
 
     def _settle(self, cells: Cells, numbers: Numbers, open_: BoolArray) -> str:
         if (open_ & cells.among(list(self._sheet.stored))).any():

@@ -115,6 +115,19 @@ class Sheet:
         return alike or len(numbers) == len(self.names)
 
     @cached_property
+    def declared_marks(self) -> list[str]:
+        """What --na-values names. There -999 is -999.0 too."""
+        marks = self.options.na_values
+        wholes = [match[1] for mark in marks if (match := re.fullmatch(r"(-?\d+)([.,]00?)?", mark))]
+        return [*marks, *(whole + end for whole in wholes for end in ("", ".0", ".00", ",0", ",00"))]
+
+    @cached_property
+    def missing_marks(self) -> list[str]:
+        """The texts that stand for a missing value in any column."""
+        usual = () if self.options.no_default_na else (*_MARKS, *_SPREADSHEET_ERRORS)
+        return [*self.declared_marks, *(() if self.typed else ("", *usual))]
+
+    @cached_property
     def _places(self) -> dict[str, list[int]]:
         places: dict[str, list[int]] = {}
         for index, name in enumerate(self.names):
@@ -171,16 +184,7 @@ class Cells:
     @cached_property
     def marked(self) -> BoolArray:
         """Which texts stand for a missing value in any column."""
-        options = self.sheet.options
-        usual = () if options.no_default_na or self.sheet.typed else (*_MARKS, *_SPREADSHEET_ERRORS)
-        return self.declared | self.among([*(() if self.sheet.typed else ("",)), *usual])
-
-    @cached_property
-    def declared(self) -> BoolArray:
-        """Which texts are null, or named in --na-values. There -999 is -999.0 too."""
-        marks = self.sheet.options.na_values
-        wholes = [match[1] for mark in marks if (match := re.fullmatch(r"(-?\d+)([.,]00?)?", mark))]
-        return self.null | self.among([*marks, *(x + end for x in wholes for end in ("", ".0", ".00", ",0", ",00"))])
+        return self.null | self.among(self.sheet.missing_marks)
 
     @cached_property
     def absent(self) -> BoolArray:

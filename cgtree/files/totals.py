@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+import pyarrow.compute as pc
 
 from cgtree.files.numbers import NumberReader
 from cgtree.files.options import Reading
@@ -24,9 +25,8 @@ def total_rows(sheet: Sheet) -> IndexArray:
     labels, found = sheet.columns[:_LABELLED], np.zeros(len(sheet), bool)
     possible = np.any([matches(column, _POSSIBLE) for column in labels], axis=0)
     for row in np.flatnonzero(np.logical_and.accumulate(possible[::-1])[::-1])[-_LABELLED:].tolist():
-        found[row] = any(
-            matches(cells[row : row + 1], _PLAIN)[0] and cells.index(cells[row]).as_py() == row for cells in labels
-        )
+        plain = (cells for cells in labels if matches(cells[row : row + 1], _PLAIN)[0])
+        found[row] = any(pc.sum(pc.equal(cells, cells[row])).as_py() == 1 for cells in plain)
     needed = 1 if possible.any() else 2  # columns whose sums must agree
     possible[-1] |= needed == 2 and not labels[0][-1].as_py().strip()
     if 0 < possible.sum() <= len(sheet) / 2 and sum(_sum_up(values, possible) for values in _numbers(sheet)) >= needed:

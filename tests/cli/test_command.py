@@ -97,3 +97,15 @@ def test_a_closed_pipe_ends_the_command_in_silence(model):
         assert process.stdout.readline().decode() == f"größer{ESCAPE}\n"
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+def test_show_and_predict_do_not_import_scikit_learn(model):
+    script = """
+import sys
+from cgtree.cli import main
+assert main(["show", "model.json"]) == 0 and not {"sklearn", "scipy", "pandas"} & set(sys.modules)
+assert main(["predict", "model.json", "data.csv"]) == 0 and "sklearn" not in sys.modules
+"""
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -1,4 +1,5 @@
 import datetime as dt
+import json
 from pathlib import Path
 
 import numpy as np
@@ -164,3 +165,20 @@ def test_the_output_never_replaces_an_input(cli, frame, name):
     before = Path(name).read_bytes()
     cli(f"{PREDICT} -o {name}").fails_with("also an input")
     assert Path(name).read_bytes() == before
+
+
+def test_frequencies_are_not_bent_by_class_weights(cli):
+    write("x,y\n1,a\n1,a\n1,a\n1,b\n")
+    cli("fit data.csv -t y --class-weight b=9 -o model.json")
+    header, row, *_ = cli(f"{PREDICT} --proba --frequency").rows
+    assert header == ["prediction", "proba_a", "proba_b", "frequency_a", "frequency_b"]
+    assert row == ["b", "0.25", "0.75", "0.75", "0.25"]
+
+
+def test_an_old_model_without_frequencies_says_so(cli):
+    write("x,y\n1,a\n1,b\n")
+    cli("fit data.csv -t y --class-weight b=9 -o model.json")
+    document = json.loads(Path("model.json").read_text())
+    nodes = [{key: node[key] for key in ("label", "rows", "weights")} for node in document["nodes"]]
+    Path("model.json").write_text(json.dumps(document | {"version": 1, "nodes": nodes}))
+    cli(f"{PREDICT} --frequency").fails_with("--frequency", "Fit it again")
