@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from cgtree.colgen.options import ColumnGeneration
 from cgtree.colgen.stages import optimize
+from cgtree.exact.attempt import check_provable
 from cgtree.problem.finish import finish
 from cgtree.problem.outcome import Fit
 from cgtree.problem.problem import Problem
 from cgtree.problem.proposal import Brief, Source
+from cgtree.search.routes import with_proof
 from cgtree.support.run import Run
 
 _FIRST_SHARE, _LATER_SHARE = 0.3, 0.4  # of one fit's work: for the largest of many sizes, and for all others together
@@ -17,6 +19,8 @@ _FIRST_SHARE, _LATER_SHARE = 0.3, 0.4  # of one fit's work: for the largest of m
 def train(problem: Problem, sizes: Sequence[int], source: Source, optimizer: ColumnGeneration, run: Run) -> list[Fit]:
     """For each size, in rising order: propose candidate splits, find the best tree over them, and finish it."""
     run = replace(run, always_master=optimizer.always_master)
+    if run.prove:
+        check_provable(problem, run)
     fits: list[Fit] = []  # the largest first, as each search starts from the tree one size up
     brief = Brief(_FIRST_SHARE if len(sizes) > 1 else 1.0)
     while todo := sizes[: len(sizes) - len(fits)]:
@@ -24,7 +28,7 @@ def train(problem: Problem, sizes: Sequence[int], source: Source, optimizer: Col
             fits.append(fits[-1])
             continue
         limited = problem.with_leaves(todo[-1])
-        proposal = source.propose(limited, run, brief)
+        proposal = with_proof(limited, source.propose(limited, run, brief), run)
         outcomes = optimize(limited, proposal, todo if proposal.any_size else todo[-1:], optimizer, run)
         with run.progress.stage("tidy"):
             fits += [finish(limited, proposal, outcome) for outcome in reversed(outcomes)]

@@ -102,11 +102,11 @@ def test_folds_run_on_a_dask_cluster(tmp_path):
 
 def test_the_time_limit_covers_the_folds():
     with pytest.warns(TimeLimitWarning):
-        assert quick(candidates=LocalSearch(1e5), time_limit=1).fit(X, y).score(X, y) > 0.6
+        assert quick(max_depth=7, candidates=LocalSearch(1e5), time_limit=1).fit(X, y).score(X, y) > 0.6
 
 
 def test_ctrl_c_stops_the_folds():
-    assert_ctrl_c_stops(lambda: quick(candidates=LocalSearch(1e5), n_jobs=1).fit(X, y))
+    assert_ctrl_c_stops(lambda: quick(max_depth=7, candidates=LocalSearch(1e5), n_jobs=1).fit(X, y))
 
 
 @pytest.mark.parametrize(

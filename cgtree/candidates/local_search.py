@@ -11,7 +11,7 @@ from cgtree.support.run import Run
 class LocalSearch(Parameters):
     """Searches over all splits, and offers those of its best trees as candidates.
 
-    Where it is cheap, it offers every split instead, or solves depths 1 and 2 exactly. Either proves the tree optimal.
+    Where it is cheap, it offers every split instead, or searches them all exactly. Either proves the tree optimal.
 
     Parameters
     ----------
@@ -28,6 +28,4 @@ class LocalSearch(Parameters):
 
     def propose(self, problem: Problem, run: Run, brief: Brief) -> Proposal:
         """Prove the best tree where that is cheap, offer every split where they are few, and otherwise search."""
-        with run.progress.stage("search"):
-            routes = Routes(problem, run, min(self.effort, 1e9), brief)
-            return routes.single_leaf() or routes.shallow_proof() or routes.all_splits() or routes.search()
+        return Routes(problem, run, min(self.effort, 1e9), brief).propose()

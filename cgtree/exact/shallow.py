@@ -8,7 +8,6 @@ the penalty, so that fewer leaves win ties.
 import math
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -17,10 +16,10 @@ from cgtree._core.exact.roots import Roots
 from cgtree._core.exact.sides import Sides
 from cgtree._core.exact.stumps import Stumps
 from cgtree._core.exact.table import Table
-from cgtree.data.encode import Dataset
+from cgtree.exact.rows import list_axes, read_rows
 from cgtree.problem.problem import Problem, Verdict
 from cgtree.problem.splits import unpack
-from cgtree.support.arrays import FloatArray, IndexArray, IntArray
+from cgtree.support.arrays import IndexArray, IntArray
 from cgtree.support.deadline import Deadline
 from cgtree.support.run import Run
 
@@ -33,24 +32,6 @@ _TASK = 5e5  # axes are handed to a thread in batches of about this much
 _BRIEF = 5e6  # less is not worth a change of thread
 _MAX_CELLS = 2**23  # rows times axes at depth 2, whatever the effort: each takes up to 50 bytes
 _FEW_CATEGORIES = 8
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """The rows as the kernels take them. Under a label, a row gains its weight times gain[kind, label]."""
-
-    kind: IntArray
-    weight: FloatArray
-    gain: FloatArray
-    diagonal: bool  # if so `gain` is not read: a row gains its weight under the label `kind`, and nothing otherwise
-    top: FloatArray  # the most that it can gain
-    count: FloatArray
-    mass: FloatArray
-    min_rows: int
-    min_mass: float
-    sized: bool  # whether a leaf can be too small
-    leaf: float  # what all rows gain under one label
-    base: float  # what they gain under any tree, and is left out
 
 
 def solve_shallow(problem: Problem, run: Run, deadline: Deadline, effort: float) -> tuple[Verdict | None, float]:
@@ -84,7 +65,7 @@ class _Search:
 
     def __init__(self, problem: Problem, run: Run, deadline: Deadline) -> None:
         self.problem, self.workers, self.deadline = problem, run.workers, deadline
-        self.rows, self.axes = _read_rows(problem), _list_axes(problem.data)
+        self.rows, self.axes = read_rows(problem), list_axes(problem.data)
         self.penalty = problem.penalty + problem.tolerance / 4
         self.margin = problem.tolerance / 8  # a smaller lead is rounding
         self.value = self.rows.leaf
@@ -92,7 +73,7 @@ class _Search:
         self.unsettled = -math.inf  # bounds the trees that were neither ruled out nor beaten
         self.bounds = np.full(len(self.axes) + 1, math.inf)  # on one split's gain, by axis; then a leaf's gain
         self.bounds[-1] = self.rows.leaf
-        self.table = Table(self.rows, problem.data.codes, self.axes, self.bounds, deadline.stop)
+        self.table = Table(self.rows, problem.data.codes, self.axes, np.zeros(1), self.bounds, deadline.stop)
         self.pass_work = len(self.rows.kind) * (1 if self.rows.diagonal else problem.n_classes) + 50
         self.categorical, self.n_codes = self.axes[:, 1] == 1, self.axes[:, 3]
         # Subsets of categories are searched by pairs of labels, and under limits on size by trial.
@@ -168,40 +149,6 @@ class _Search:
             if self.deadline.struck or (wave.start and forecast > 2 * (budget - sum(spent))):
                 return False
         return True
-
-
-def _read_rows(problem: Problem) -> _Rows:
-    # Without what they gain under their worst label, the rows of two classes always have diagonal gains.
-    data, worst = problem.data, problem.gain.min(axis=1)
-    gain, by_kind = problem.gain - worst[:, None], problem.population.totals.ravel()
-    top = data.weight * gain.max(axis=1).take(data.kind)
-    diagonal = bool((gain > 0).sum(axis=1).max() <= 1)
-    return _Rows(
-        kind=gain.argmax(axis=1).astype(np.int32).take(data.kind) if diagonal else data.kind,
-        weight=top if diagonal else data.weight,
-        gain=gain,
-        diagonal=diagonal,
-        top=top,
-        count=data.count,
-        mass=data.weight * problem.mass.take(data.kind),
-        min_rows=problem.min_rows,
-        min_mass=problem.min_mass,
-        sized=problem.min_rows > 1 or problem.min_mass > 0,
-        leaf=float((by_kind @ gain).max()),
-        base=float(by_kind @ worst),
-    )
-
-
-def _list_axes(data: Dataset) -> IndexArray:
-    # A line is the feature, whether it is categorical, `low` as in Split, and the number of codes.
-    axes = []
-    columns = zip(data.n_levels.tolist(), data.categorical.tolist(), data.has_missing.tolist(), strict=True)
-    for feature, (n_levels, categorical, has_missing) in enumerate(columns):
-        if (categorical or has_missing) and n_levels + has_missing > 1:
-            axes.append((feature, categorical, 0, n_levels + 1))
-        if not categorical and n_levels > 1:
-            axes.append((feature, False, 1, n_levels + 1))
-    return np.array(axes, np.int64).reshape(-1, 4)
 
 
 def _batches(axes: IndexArray, work_each: float) -> list[IndexArray]:

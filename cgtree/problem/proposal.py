@@ -21,6 +21,7 @@ class Proposal:
     bound: float = math.inf  # no allowed tree over all splits of the codes is worth more
     thresholds: dict[tuple[int, Split], float] = field(default_factory=dict)  # by (node, split), if the user gave them
     sided: frozenset[tuple[int, Split]] = frozenset()  # those for which the user gave the side of missing values
+    proof_tried: bool = False  # whether a proof has had all the time that `prove` gives it
     any_size: bool = True  # whether the sets suit every lower limit on the leaves too
 
 

@@ -17,7 +17,8 @@ def summarise(fit: Fit, run: Run) -> Result:
     with run.progress.stage("tidy"):
         status, candidates = _status(fit, run), describe(problem, proposal)
         bound = value if status.startswith("optimal") or outcome.closed else max(value, outcome.bound)
-        run.progress.record(value, bound)
+        global_bound = value if status == "optimal" else max(value, _limit(fit))
+        run.progress.record(value, bound, global_bound=global_bound)
     return Result(
         objective=value * problem.unit,
         bound=bound * problem.unit,
@@ -31,19 +32,25 @@ def summarise(fit: Fit, run: Run) -> Result:
         candidates=candidates,
         timings=run.progress.timings,
         history=run.progress.history,
+        global_bound=global_bound * problem.unit,
     )
 
 
+def _limit(fit: Fit) -> float:
+    # On all trees. A proof over the codes holds for the user's columns only if encoding lost no split.
+    problem, proposal, outcome = fit.problem, fit.proposal, fit.outcome
+    if not problem.data.lossless:
+        return problem.perfect
+    own = fit.value if outcome.closed else outcome.bound
+    return min(problem.ceiling, proposal.bound, own if proposal.complete else math.inf)
+
+
 def _status(fit: Fit, run: Run) -> str:
-    problem, proposal, outcome, _, value = fit
-    # A proof over the codes holds for the user's columns only if encoding lost no split.
-    lossless = problem.data.lossless
-    limit = min(problem.ceiling, proposal.bound) if lossless else problem.perfect
-    if value >= limit - problem.tolerance or (outcome.closed and proposal.complete and lossless):
+    if fit.value >= _limit(fit) - fit.problem.tolerance:
         return "optimal"
     if run.deadline.cut_short:
         return "time_limit"
-    return "optimal_over_candidates" if outcome.closed else "feasible"
+    return "optimal_over_candidates" if fit.outcome.closed else "feasible"
 
 
 def _explain_failure(fit: Fit, run: Run) -> str:

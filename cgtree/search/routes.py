@@ -1,8 +1,11 @@
 """The routes from a problem to its candidates. Each returns None where it does not apply."""
 
 import math
+from dataclasses import replace
 
 from cgtree.exact.all_splits import count_splits, count_useful_paths, list_splits
+from cgtree.exact.attempt import Attempt, least_work, obstacle
+from cgtree.exact.rows import is_gini, list_axes
 from cgtree.exact.shallow import solve_shallow
 from cgtree.problem.problem import Problem, Verdict
 from cgtree.problem.proposal import Brief, Proposal
@@ -18,6 +21,10 @@ _MASTER_PATHS = 30_000  # that the master problem is offered
 _MASTER_CELLS = 2**23  # likewise, times the kinds of rows
 _CART_ROWS = 100_000  # above which a CART start costs more than it gives
 _TIME_SHARE = 0.85
+_PROOF_TIME_SHARE = 0.98  # under `prove`, which leaves the later stages next to nothing to do
+_SMALL_PROOF = 1.5e8  # work that a proof may take, however small the table
+_START_SHARE = 0.2  # of a proof's least work, for the search that gives it a tree to beat
+_LEAST_SHARE = 0.4  # of the search's work, that it keeps after a proof was given up
 
 
 class Routes:
@@ -29,6 +36,16 @@ class Routes:
         self._effort, self._shapes = effort * (1 if self._few else brief.share), brief.shapes
         self._n_inner, self._bound = 2**problem.depth - 1, math.inf
         self._found: list[Verdict] = []
+        self._spent = 0.0  # on a proof
+
+    def propose(self) -> Proposal:
+        """Take the first route that applies."""
+        stage = self._run.progress.stage
+        with stage("search"):
+            proposal = self.single_leaf() or self.shallow_proof() or self.all_splits()
+        proposal = proposal or self.proof()
+        with stage("search"):
+            return proposal or self.search()
 
     def single_leaf(self) -> Proposal | None:
         """No split is possible, allowed or of any use."""
@@ -55,9 +72,34 @@ class Routes:
         best = self._race(0.1 * budget(self._problem) * self._effort if self._problem.tied else 0)[0]
         return Proposal([list_splits(self._problem)] * self._n_inner, [best], complete=True, bound=self._bound)
 
+    def proof(self) -> Proposal | None:
+        """A short search, then the exact one: to the end under `prove`, and otherwise while it costs no more than
+        the whole search would."""
+        problem, run, work = self._problem, self._run, budget(self._problem) * self._effort
+        depth, most = min(problem.depth, problem.max_leaves - 1), max(work, _SMALL_PROOF * self._effort)
+        if obstacle(problem) or (depth <= 2 and not run.prove and not is_gini(problem)):
+            return None
+        least = least_work(list_axes(problem.data), len(problem.data.kind), depth)
+        if least > most and not run.prove:
+            return None
+        with run.progress.stage("search"):
+            start = self._race(min(work, _START_SHARE * least))[0]
+        with run.progress.stage("proof"):
+            attempt = Attempt(
+                problem, run, run.deadline.share(_PROOF_TIME_SHARE) if run.prove else self._deadline, start
+            )
+            attempt.run(math.inf if run.prove else most)
+        self._found.insert(0, attempt.best)
+        self._bound, self._spent = min(self._bound, attempt.bound), attempt.work
+        if not (attempt.proved or run.prove):
+            return None
+        sets = _gather([attempt.best.draft.shape], self._n_inner, 0)
+        return Proposal(sets, [attempt.best], bound=self._bound, proof_tried=True, any_size=False)
+
     def search(self) -> Proposal:
-        """The splits of the best trees of a local search."""
+        """The splits of the best trees of a local search. It makes up for most of a proof that was given up."""
         work = budget(self._problem) * self._effort
+        work = max(work - self._spent, _LEAST_SHARE * work)
         best, drafts = self._race(work)
         ranked = [verdict.draft.shape for verdict in [best, *self._found[:4]]] + [draft.shape for draft in drafts]
         room = _room(self._problem, self._run, min(_MIX_SHARE * work, _PROOF_STEPS))
@@ -72,6 +114,22 @@ class Routes:
         drafts = Race(problem, run, self._deadline, work).run(starts) if work else []
         self._found[:0] = [problem.judge(*draft) for draft in drafts[: 4 if problem.tied else 1]]
         return problem.best_of(self._found), drafts
+
+
+def with_proof(problem: Problem, proposal: Proposal, run: Run) -> Proposal:
+    """Under `prove`, add to any source's candidates the splits of the best tree of all, and the bound."""
+    reached = max((start.value for start in proposal.starts if not start.violation), default=-math.inf)
+    if not run.prove or proposal.proof_tried or proposal.complete or reached >= proposal.bound - problem.tolerance:
+        return proposal
+    routes = Routes(problem, run, 1.0, Brief(1.0, [start.draft.shape for start in proposal.starts]))
+    with run.progress.stage("search"):
+        own = routes.single_leaf() or routes.shallow_proof()
+    own = own or routes.proof() or proposal
+    sets = [
+        [*old, *(split for split in new if split not in old)] for old, new in zip(proposal.sets, own.sets, strict=True)
+    ]
+    bound = own.starts[0].value if own.complete else own.bound
+    return replace(proposal, sets=sets, starts=[*proposal.starts, *own.starts], bound=bound, any_size=False)
 
 
 def _splits_are_few(problem: Problem, run: Run, effort: float) -> bool:

@@ -11,6 +11,12 @@ MAX_CATEGORIES = 254  # per column; rarer ones are pooled, not refused
 MAX_BRANCH_BITS = 2**31  # distinct splits times rows ...
 SPLITS_ALWAYS_ALLOWED = 512  # ... unless there are no more splits than this
 
+# Of proofs over all splits.
+MAX_PROOF_CELLS = 2**24  # rows times columns, of which those with missing values count twice
+MAX_GINI_CATEGORIES = 12  # in one column; the kernels call it FEW_CATEGORIES
+ROOT_CACHE_BYTES = 2**28  # no refusal: past it the cache forgets ...
+LEVEL_CACHE_BYTES = 2**23  # ... and so does that of each lower level on each thread
+
 # Of the candidate sets, in the optimiser.
 MAX_PATHS = 10**12  # that the presolve walks through, storing none
 MAX_TABLE_CELLS = 2**25  # stored paths times (kinds of rows + 1)

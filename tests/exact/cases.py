@@ -1,6 +1,7 @@
 """Small random problems, and their best trees of depth 1 or 2 by trying every split."""
 
 from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -11,6 +12,8 @@ from cgtree.support.deadline import Deadline
 from cgtree.support.progress import Progress
 from cgtree.support.run import Run
 from cgtree.support.workers import Workers
+
+TRAITS = ("weights", "costs", "missing", "categories", "leaves", "sizes")
 
 
 @contextmanager
@@ -107,4 +110,51 @@ def random_case(seed, traits):
     if "sizes" in traits:
         case["min_samples_leaf"] = rng.integers(1, 2 + n_rows // 4)
         case["min_weight_fraction_leaf"] = rng.choice([0, 0, 0.1, 0.2, 0.5])
+    return case
+
+
+def best_of_any_depth(problem):
+    """The value of the best allowed tree with 1, 2, ... leaves, by trying every split of every set of rows."""
+    data, n_rows = problem.data, len(problem.data.kind)
+    splits = [sum(1 << row for row in np.flatnonzero(left).tolist()) for left in every_split(data)]
+    costs = [problem.penalty] * len(splits)
+
+    @cache
+    def leaf(rows):
+        totals = problem.totals(np.array([row for row in range(n_rows) if rows >> row & 1]))
+        if problem.too_small(totals) and rows != 2**n_rows - 1:
+            return -np.inf
+        return (totals[:-1] @ problem.gain).max()
+
+    @cache
+    def best(rows, depth):
+        values = [leaf(rows)] + [-np.inf] * (min(2**depth, problem.max_leaves) - 1)
+        sides = {(min(rows & left, rows & ~left), cost) for left, cost in zip(splits, costs, strict=True) if depth}
+        for side, cost in sides:
+            if side:
+                for a, one in enumerate(best(side, depth - 1)):
+                    for b, other in enumerate(best(rows ^ side, depth - 1)[: len(values) - a - 1]):
+                        values[a + b + 1] = max(values[a + b + 1], one + other - cost)
+        return values[: rows.bit_count()]
+
+    return np.array(best(2**n_rows - 1, problem.depth))
+
+
+def deep_case(seed, depth):
+    """A problem with any mix of traits, small enough for `best_of_any_depth`."""
+    rng = np.random.default_rng([seed, depth])
+    case = random_case(seed, [trait for trait in TRAITS if rng.random() < 0.4])
+    n_rows = 30 if depth < 4 else 18
+    case |= {name: case[name][:n_rows] for name in ("X", "y", "sample_weight") if name in case}
+    case["X"], case["max_depth"] = case["X"][:, :3], depth
+    if "categorical_features" in case:
+        case["categorical_features"] = [j for j in case["categorical_features"] if j < 3]
+        case["X"][:, case["categorical_features"]] %= 4
+    if "cost_matrix" in case:
+        n_classes = len(np.unique(case["y"]))
+        case["cost_matrix"] = case["cost_matrix"][:n_classes, :n_classes] if n_classes > 1 else None
+    if "max_leaf_nodes" in case:
+        case["max_leaf_nodes"] = rng.integers(min(depth + 1, 3), 2**depth + 1)
+    if "min_samples_leaf" in case:
+        case["min_samples_leaf"], case["min_weight_fraction_leaf"] = rng.integers(1, 5), rng.choice([0, 0, 0.1])
     return case

@@ -12,9 +12,7 @@ from cgtree.constraints import DemographicParity
 from cgtree.exact.shallow import solve_shallow
 from cgtree.problem.splits import Split
 from cgtree.support.deadline import Deadline
-from tests.exact.cases import best_by_histograms, best_by_leaves, random_case, stated
-
-TRAITS = ("weights", "costs", "missing", "categories", "leaves", "sizes")
+from tests.exact.cases import TRAITS, best_by_histograms, best_by_leaves, random_case, stated
 
 
 def solve(X, y, effort=1.0, deadline=None, **case):

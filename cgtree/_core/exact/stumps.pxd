@@ -30,6 +30,8 @@ cdef class Stumps:
     cdef Table table
     cdef int64_t work  # steps of one to two nanoseconds
     cdef int64_t tries_left
+    cdef bint strict   # whether leaves must be large enough
+    cdef double squares, weight  # of the leaf that is being filled, for Gini
     cdef uint8_t[::1] item_bytes
     cdef uint32_t[::1] picked
     cdef double[::1] after, sums
@@ -37,7 +39,13 @@ cdef class Stumps:
     cdef Size sizes[CODES]
     cdef Category categories[CODES]
 
+    cdef inline bint allows(self, Size size) noexcept nogil:
+        return self.table.allows(size) if self.strict else size.count > 0
+
+    cdef void clear(self) noexcept nogil
     cdef void search(self, const Axis* axis, const Split* parent, bint left, Found* found) noexcept nogil
+    cdef void search_picked(self, const Axis* axis, Py_ssize_t n, bint strict, Found* found) noexcept nogil
+    cdef void try_subsets(self, const Axis* axis, Found* found) noexcept nogil
     cdef double best_pair(self, Py_ssize_t n_codes) noexcept nogil
     cdef Py_ssize_t pick(self, const Axis* axis, const Split* parent, bint left) noexcept nogil
     cdef double take(self, const Item* item, double best) noexcept nogil

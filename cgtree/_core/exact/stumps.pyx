@@ -48,20 +48,32 @@ cdef class Stumps:
 
     cdef void search(self, const Axis* axis, const Split* parent, bint left, Found* found) noexcept nogil:
         """Over the rows on one side of `parent`, or over all rows if that is NULL."""
-        cdef Py_ssize_t n = self.pick(axis, parent, left)
+        self.search_picked(axis, self.pick(axis, parent, left), True, found)
+        self.work += PASS * self.table.n_rows
+
+    cdef void search_picked(self, const Axis* axis, Py_ssize_t n, bint strict, Found* found) noexcept nogil:
+        """Over the first rows of `picked`, which are in the axis's order. Copies spare later passes scattered reads."""
+        cdef Item* items = <Item*>&self.item_bytes[0]
+        cdef const uint32_t* picked = &self.picked[0]
+        cdef Py_ssize_t i
         memset(found, 0, sizeof(Found))
-        found.split.feature = NO_FEATURE
-        self.work += PASS * self.table.n_rows + self.table.n_labels
-        self.work += n * (SCAN_ROW + (0 if self.table.diagonal else SORTED_PASS * self.table.n_labels))
+        found.split.feature, self.strict = NO_FEATURE, strict
+        for i in range(n):
+            if i & POLL == POLL and raised(&self.table.stop[0]):
+                return
+            items[i] = Item(self.table.weight[picked[i]], axis.codes[picked[i]], self.table.kind[picked[i]])
+        self.work += self.table.n_labels + n * (SCAN_ROW + (0 if self.table.diagonal else SORTED_PASS * self.table.n_labels))
         if axis.categorical:
             self.fill_cells(axis, n)
-            self.scan_subsets(axis, found)
+            if self.table.gini:
+                self.try_subsets(axis, found)
+            else:
+                self.scan_subsets(axis, found)
         else:
             self.scan_thresholds(axis, n, found)
 
     cdef Py_ssize_t pick(self, const Axis* axis, const Split* parent, bint left) noexcept nogil:
-        """Copy a side's rows in the axis's order, which spares later passes scattered reads. Returns their number."""
-        cdef Item* items = <Item*>&self.item_bytes[0]
+        """List a side's rows in the axis's order, and return their number."""
         cdef uint32_t* picked = &self.picked[0]
         cdef const uint32_t* codes
         cdef Py_ssize_t i, n = self.table.n_rows
@@ -75,17 +87,22 @@ cdef class Stumps:
             for i in range(self.table.n_rows):
                 picked[n] = picked[i]
                 n += goes_left(&test, codes[picked[i]]) == left
-        for i in range(n):
-            if i & POLL == POLL and raised(&self.table.stop[0]):
-                return 0
-            items[i] = Item(self.table.weight[picked[i]], axis.codes[picked[i]], self.table.kind[picked[i]])
         return n
+
+    cdef inline void clear(self) noexcept nogil:
+        memset(&self.sums[0], 0, self.table.n_labels * sizeof(double))
+        self.squares = self.weight = 0
 
     cdef inline double take(self, const Item* item, double best) noexcept nogil:
         """Adds a row to a leaf whose gain was `best`. No gain is negative, so only a label that grew can overtake."""
         cdef double* sums = &self.sums[0]
         cdef const double* gain
         cdef Py_ssize_t k
+        if self.table.gini:
+            self.squares += item.weight * (2 * sums[item.kind] + item.weight)
+            self.weight += item.weight
+            sums[item.kind] += item.weight
+            return self.squares / self.weight if self.weight else 0
         if self.table.diagonal:
             sums[item.kind] += item.weight
             return max(best, sums[item.kind])
@@ -99,17 +116,18 @@ cdef class Stumps:
         """The best threshold of the picked rows, in one pass from each end."""
         cdef const Item* items = <Item*>&self.item_bytes[0]
         cdef double* after = &self.after[0]
-        cdef Py_ssize_t i, first, last, cut = 0
+        cdef Py_ssize_t i, first = 0, last = n, cut = 0
         cdef double leaf = 0, gain, best, relaxed
-        self.table.allowed_cuts(&self.picked[0], n, &first, &last)
-        memset(&self.sums[0], 0, self.table.n_labels * sizeof(double))
+        if self.strict:
+            self.table.allowed_cuts(&self.picked[0], n, &first, &last)
+        self.clear()
         for i in range(n - 1, -1, -1):
             if i & POLL == POLL and raised(&self.table.stop[0]):
                 return
             leaf = after[i] = self.take(&items[i], leaf)
         best = relaxed = leaf
         leaf = 0
-        memset(&self.sums[0], 0, self.table.n_labels * sizeof(double))
+        self.clear()
         for i in range(1, n):
             if i & POLL == POLL and raised(&self.table.stop[0]):
                 return
@@ -199,6 +217,32 @@ cdef class Stumps:
         if found.split.categorical:
             found.split.feature = axis.feature
 
+    cdef void try_subsets(self, const Axis* axis, Found* found) noexcept nogil:
+        """The allowed subset of a few categories that has the least Gini impurity."""
+        cdef Py_ssize_t subset, code, k, side
+        cdef double gain
+        cdef double[2] squares, weight, part
+        cdef Size[2] sizes
+        for subset in range(1 << (axis.n_codes - 1)):
+            for side in range(2):
+                squares[side], weight[side], sizes[side] = 0, 0, Size(0, 0)
+            for code in range(axis.n_codes):
+                sizes[subset >> code & 1] = plus(sizes[subset >> code & 1], self.sizes[code])
+            if raised(&self.table.stop[0]) or (subset and not (self.allows(sizes[0]) and self.allows(sizes[1]))):
+                continue
+            for k in range(self.table.n_labels):
+                part[0] = part[1] = 0
+                for code in range(axis.n_codes):
+                    part[subset >> code & 1] += self.cells[k, code]
+                for side in range(2):
+                    squares[side], weight[side] = squares[side] + part[side] * part[side], weight[side] + part[side]
+            gain = (squares[0] / weight[0] if weight[0] else 0) + (squares[1] / weight[1] if weight[1] else 0)
+            if gain > found.gain:
+                found.gain = found.upper = found.relaxed = gain
+                found.split.feature = axis.feature if subset else NO_FEATURE
+                found.split.categorical, found.split.members[0] = True, <uint32_t>subset
+        self.work += (axis.n_codes * (self.table.n_labels + PASS)) << (axis.n_codes - 1)
+
     cdef Py_ssize_t rank_categories(self, Py_ssize_t a, Py_ssize_t b, Py_ssize_t n_codes) noexcept nogil:
         """Order the categories by what they lose on the wrong side, so that the cheapest are moved there first."""
         cdef Category* ranked = self.categories
@@ -224,7 +268,7 @@ cdef class Stumps:
         cdef Category* category = &self.categories[i if i < n else 0]
         cdef Size rest = category.rest if i < n else Size(0, 0)
         cdef Py_ssize_t j
-        if gain <= found.gain or not (self.table.allows(plus(left, rest)) and self.table.allows(plus(right, rest))):
+        if gain <= found.gain or not (self.allows(plus(left, rest)) and self.allows(plus(right, rest))):
             return
         if i == n:
             memset(&found.split, 0, sizeof(Split))

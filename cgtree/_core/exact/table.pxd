@@ -51,7 +51,9 @@ cdef class Table:
     cdef const double[:, ::1] gain
     cdef const uint8_t[::1] stop
     cdef Py_ssize_t n_rows, n_labels, n_axes, max_codes
-    cdef bint diagonal, sized
+    cdef const double[::1] charges  # by axis: what a split costs
+    cdef bint diagonal, sized, gini
+    cdef bint lead                # whether two labels' gains are summed as one number, the first label's lead
     cdef Size least
     cdef double[::1] bounds       # by axis, then for a leaf: no allowed split of all rows gains more
     cdef uint8_t[::1] axis_bytes, level_bytes, hides

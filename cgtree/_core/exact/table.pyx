@@ -45,7 +45,7 @@ cdef void sort_rows(const Axis* axis, Py_ssize_t n_rows, uint32_t* places, uint3
 cdef class Table:
     """Depth 1 needs only this object. Depth 2 needs `reserve`, `prepare` for every axis, and `fill`, in that order."""
 
-    def __init__(self, rows, codes, const int64_t[:, ::1] axes, bounds, stop):
+    def __init__(self, rows, codes, const int64_t[:, ::1] axes, charges, bounds, stop):
         """Each line of `axes` is a feature, whether it is categorical, `low`, and the number of codes."""
         cdef Py_ssize_t i
         self.codes, self.bounds, self.stop = codes, bounds, stop
@@ -53,6 +53,7 @@ cdef class Table:
         self.gain, self.diagonal, self.count, self.mass = rows.gain, rows.diagonal, rows.count, rows.mass
         self.least, self.sized = Size(rows.min_rows, rows.min_mass), rows.sized
         self.n_rows, self.n_labels, self.n_axes = self.kind.shape[0], self.gain.shape[1], axes.shape[0]
+        self.charges, self.gini, self.lead = charges, rows.gini, self.n_labels == 2 and not rows.gini
         self.axis_bytes = np.zeros((self.n_axes + 1) * sizeof(Axis), np.uint8)
         self.axes, self.max_codes = <Axis*>&self.axis_bytes[0], 1
         for i in range(self.n_axes):

@@ -1,0 +1,6 @@
+from cgtree._core.exact.table import Table
+from cgtree.support.arrays import CodeArray
+
+class Node:
+    def __init__(self, table: Table, n_rows: int) -> None: ...
+    def fill(self, rows: CodeArray) -> None: ...
