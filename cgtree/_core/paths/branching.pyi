@@ -15,7 +15,11 @@ class Branching:
         side_limit: FloatArray,
         penalty: float,
         stop: ByteArray,
+        costs: FloatArray,
+        must_split: ByteArray,
+        gini: bool,
     ) -> None: ...
+    def keep_order(self, splits: IntArray, domains: IntArray, risk: FloatArray) -> None: ...
     def fill(
         self, prices: FloatArray, per_leaf: FloatArray, constants: FloatArray, banned: ByteArray
     ) -> FloatArray: ...

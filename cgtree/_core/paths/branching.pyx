@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from cgtree._core.common cimport raised
+from cgtree._core.common cimport NO_FEATURE, SPLIT_WORDS, Split, raised
+from cgtree._core.monotone cimport Domain, compare_leaves
 
 import numpy as np
 
@@ -12,6 +13,8 @@ cdef enum:
     MAX_POINTS = 16
     MAX_NODES = 511
     LOOKS_A_STEP = 16, LEAVES_A_STEP = 8  # work is counted in steps, of which one decision is one
+
+cdef double LEVEL = 1e-12  # shares that differ by less are equal
 
 
 @cython.final
@@ -38,8 +41,19 @@ cdef class Branching:
     cdef int64_t line_of[MAX_NODES]
     cdef readonly Py_ssize_t work
     cdef double value
+    cdef const double[:, ::1] costs       # [node, place in S_j]: of a split that divides rows
+    cdef const uint8_t[::1] must_split    # by node
+    cdef bint gini                        # whether two leaves of one label can be worth more than one
+    # For monotone constraints only: the splits by [node, place], the columns, and each line's share to keep in order.
+    cdef bint monotone
+    cdef const int32_t[:, :, ::1] splits
+    cdef const int32_t[:, ::1] domains
+    cdef const double[::1] risk
+    cdef int32_t[:, ::1] tree
 
-    def __init__(self, starts, sizes, features, totals, gains, labels, side, side_verdict, side_limit, penalty, stop):
+    def __init__(self, starts, sizes, features, totals, gains, labels, side, side_verdict, side_limit, penalty, stop,
+                 costs, must_split, gini):
+        self.costs, self.must_split, self.gini = costs, must_split, gini
         self.starts, self.sizes, self.features, self.totals = starts, sizes, features, totals
         self.gains, self.labels, self.penalty, self.stop = gains, labels, penalty, stop
         self.side, self.side_verdict, self.side_limit = side, side_verdict, side_limit
@@ -48,6 +62,11 @@ cdef class Branching:
         self.decisions = np.zeros(2 * self.n_inner + 1, np.int32)
         self.scores = np.empty((2 * self.n_inner + 1, features.shape[1] + gains.shape[1]))
         self.future = np.empty((0, 0))
+
+    def keep_order(self, splits, domains, risk):
+        """From now on, `search` takes only trees that are monotone in their labels and in `risk`."""
+        self.splits, self.domains, self.risk, self.monotone = splits, domains, risk, True
+        self.tree = np.zeros((self.n_inner, SPLIT_WORDS), np.int32)
 
     def fill(self, prices, per_leaf, constants, banned):
         """Solve every subproblem at each point, without the banned columns. Returns the values by [line, point].
@@ -81,8 +100,9 @@ cdef class Branching:
                     best, self.decisions[node] = values[0], -1 - verdict
             for a in range(self.n_options(node, line)):
                 left, right = self.child(node, line, a, 0), self.child(node, line, a, 1)
-                if self.may_split(node, a, left, right) and self.future[left, 0] + self.future[right, 0] > best:
-                    best, self.decisions[node] = self.future[left, 0] + self.future[right, 0], a
+                values[0] = self.future[left, 0] + self.future[right, 0] - self.cost(node, a, left, right)
+                if self.may_split(node, a, left, right) and values[0] > best:
+                    best, self.decisions[node] = values[0], a
             if self.decisions[node] >= 0:
                 tail = self.enqueue(node, line, self.decisions[node], tail)
         return np.array(self.decisions)
@@ -115,13 +135,16 @@ cdef class Branching:
 
     cdef inline Py_ssize_t n_options(self, Py_ssize_t node, int64_t line) noexcept nogil:
         """Rows that are too few for a leaf are too few for several."""
-        return self.sizes[node] if node < self.n_inner and self.gains[line, 0] > -INFINITY else 0
+        return self.sizes[node] if node < self.n_inner and (self.gains[line, 0] > -INFINITY or self.must_split[node]) else 0
+
+    cdef inline double cost(self, Py_ssize_t node, Py_ssize_t a, int64_t left, int64_t right) noexcept nogil:
+        return self.costs[node, a] if self.costs[node, a] and self.has_rows(left) and self.has_rows(right) else 0
 
     cdef inline bint may_split(self, Py_ssize_t node, Py_ssize_t a, int64_t left, int64_t right) noexcept nogil:
         """A split that passes all rows on uses no column, and helps only if a further one can follow."""
         if self.has_rows(left) and self.has_rows(right):
             return not self.banned[self.features[node, a]]
-        return 2 * node + 1 < self.n_inner
+        return 2 * node + 1 < self.n_inner and not self.must_split[node]
 
     cdef inline Py_ssize_t enqueue(self, Py_ssize_t node, int64_t line, Py_ssize_t a, Py_ssize_t tail) noexcept nogil:
         """Queue a split's children that have rows, and return the queue's new end."""
@@ -153,6 +176,7 @@ cdef class Branching:
         cdef double values[MAX_POINTS]
         cdef Py_ssize_t point, verdict, a, n_points = self.n_points
         cdef int64_t left, right
+        cdef double cost
         self.work += 1
         for point in range(n_points):
             best[point] = -INFINITY if self.has_rows(line) else 0
@@ -167,26 +191,27 @@ cdef class Branching:
             if self.may_split(node, a, left, right) and not raised(&self.stop[0]):
                 self.solve(2 * node + 1, left)
                 self.solve(2 * node + 2, right)
+                cost = self.cost(node, a, left, right)
                 for point in range(n_points):
-                    best[point] = max(best[point], self.future[left, point] + self.future[right, point])
+                    best[point] = max(best[point], self.future[left, point] + self.future[right, point] - cost)
 
     cdef inline double decide(self, Py_ssize_t node, int64_t line, Py_ssize_t decision, const double* rest,
                               double* bounds) noexcept nogil:
         """Writes each point's bound after a decision, given what the rest of the tree adds, and returns the least."""
         cdef Py_ssize_t point, n_points = self.n_points
         cdef double least = INFINITY
-        cdef const double* left
-        cdef const double* right
+        cdef double cost
+        cdef int64_t left, right
         self.work += 1
         if decision < 0:
             self.as_leaf(line, -1 - decision, bounds)
             for point in range(n_points):
                 bounds[point] += rest[point]
         else:
-            left = &self.future[self.child(node, line, decision, 0), 0]
-            right = &self.future[self.child(node, line, decision, 1), 0]
+            left, right = self.child(node, line, decision, 0), self.child(node, line, decision, 1)
+            cost = self.cost(node, decision, left, right)
             for point in range(n_points):
-                bounds[point] = rest[point] + left[point] + right[point]
+                bounds[point] = rest[point] + self.future[left, point] + self.future[right, point] - cost
         for point in range(n_points):
             least = min(least, bounds[point])
         return least
@@ -200,8 +225,24 @@ cdef class Branching:
         beside = self.line_of[head] - self.starts[node] + self.starts[sibling]
         if not self.has_rows(beside):
             return True
-        return (self.decisions[sibling] < 0
+        return (self.decisions[sibling] < 0 and not self.gini and not self.must_split[(node - 1) // 2]
                 and self.labels[beside, -1 - self.decisions[sibling]] == self.labels[self.line_of[head], verdict])
+
+    cdef bint breaks_order(self, Py_ssize_t head, Py_ssize_t verdict) noexcept nogil:
+        """Whether a leaf here would be on the wrong side of one that is already decided."""
+        cdef Py_ssize_t place, other
+        cdef int64_t line = self.line_of[head]
+        cdef int order
+        for place in range(head if self.monotone else 0):
+            other = self.queue[place]
+            if self.decisions[other] < 0:
+                self.work += 1
+                order = compare_leaves(<Split*>&self.tree[0, 0], <Domain*>&self.domains[0, 0], other, self.queue[head])
+                if order * (self.labels[line, verdict] - self.labels[self.line_of[place], -1 - self.decisions[other]]) < 0:
+                    return True
+                if order * (self.risk[line] - self.risk[self.line_of[place]]) < -LEVEL:
+                    return True
+        return False
 
     cdef bint is_repeat(self, Py_ssize_t node, int64_t line, Py_ssize_t a, const double* scores) noexcept nogil:
         """Whether an earlier option, just above the last level, makes two leaves with the same totals."""
@@ -209,7 +250,7 @@ cdef class Branching:
         cdef int64_t left = self.child(node, line, a, 0)
         cdef bint any_column = self.max_features >= self.n_inner
         self.work += a // LOOKS_A_STEP
-        for b in range(a if 2 * node + 1 >= self.n_inner else 0):
+        for b in range(a if 2 * node + 1 >= self.n_inner and not self.monotone else 0):
             if scores[b] == scores[a] and (any_column or self.features[node, a] == self.features[node, b]):
                 for kind in range(self.n_kinds + 1):
                     if self.totals[left, kind] != self.totals[left - a + b, kind]:
@@ -250,6 +291,8 @@ cdef class Branching:
             rest[point] = before[point] - self.future[line, point]
         for a in range(-n_verdicts, 0):
             scores[a] = -INFINITY if self.is_idle(head, -1 - a) else self.decide(node, line, a, rest, bounds)
+            if scores[a] >= self.floor and self.breaks_order(head, -1 - a):
+                scores[a] = -INFINITY
         for a in range(n_options):
             left, right, scores[a] = self.child(node, line, a, 0), self.child(node, line, a, 1), -INFINITY
             if self.has_rows(left) and self.has_rows(right) and (
@@ -272,6 +315,9 @@ cdef class Branching:
             scores[chosen], self.decisions[node] = -INFINITY, <int32_t>chosen
             self.decide(node, line, chosen, rest, bounds)
             after = self.enqueue(node, line, chosen, tail) if chosen >= 0 else tail
+            if self.monotone and chosen >= 0:
+                (<Split*>&self.tree[node, 0])[0] = (<Split*>&self.splits[node, chosen, 0])[0]
+                self.tree[node, 0] = self.features[node, chosen] if after == tail + 2 else NO_FEATURE
             if after == tail + 2:
                 feature = self.features[node, chosen]
                 self.n_used += self.uses[feature] == 0
@@ -284,11 +330,14 @@ cdef class Branching:
 
     cdef void accept(self, Py_ssize_t tail, Py_ssize_t n_leaves) noexcept nogil:
         """Keep the decided tree if it reaches the floor and meets the side constraints."""
-        cdef Py_ssize_t place, row, kind
+        cdef Py_ssize_t place, row, kind, node, line, a
         cdef double used, value = -self.penalty * (n_leaves - 1)
         for place in range(tail):
             if self.decisions[self.queue[place]] < 0:
                 value += self.gains[self.line_of[place], -1 - self.decisions[self.queue[place]]]
+            else:
+                node, line, a = self.queue[place], self.line_of[place], self.decisions[self.queue[place]]
+                value -= self.cost(node, a, self.child(node, line, a, 0), self.child(node, line, a, 1))
         if value < self.floor:
             return
         for row in range(self.side.shape[0]):

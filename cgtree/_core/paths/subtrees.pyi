@@ -16,5 +16,7 @@ class Subtrees:
         max_leaves: int,
         stop: ByteArray,
         memory: int = 0,
+        stake: FloatArray | None = None,
+        costs: FloatArray | None = None,
     ) -> None: ...
     def solve(self, node: int, rows: BitArray, first: int, last: int) -> tuple[FloatArray, IntArray, IntArray]: ...

@@ -38,11 +38,11 @@ cdef class Subtrees:
     cdef const int32_t[:, ::1] options
     cdef const int32_t[::1] sizes
     cdef const double[:, ::1] gain
-    cdef const double[::1] mass, top_gain
+    cdef const double[::1] mass, top_gain, costs
     cdef const uint8_t[::1] stop
     cdef double min_rows, min_mass
     cdef Py_ssize_t max_leaves, n_kinds, first, last
-    cdef bint diagonal, same_sets
+    cdef bint gini, diagonal, same_sets
     # Work space, by level and side.
     cdef uint64_t[:, ::1] rows
     cdef double[:, :, ::1] totals, values
@@ -52,9 +52,12 @@ cdef class Subtrees:
     cdef int32_t[::1] places
     cdef double[::1] store
 
-    def __init__(self, Tally tally, left, options, sizes, gain, mass, min_rows, min_mass, max_leaves, stop, memory=0):
+    def __init__(self, Tally tally, left, options, sizes, gain, mass, min_rows, min_mass, max_leaves, stop, memory=0,
+                 stake=None, costs=None):
+        """With a `stake` for each kind, a leaf gains its purity. `costs` are charged for each split that divides rows."""
         self.tally, self.left, self.options, self.sizes, self.stop = tally, left, options, sizes, stop
-        self.gain, self.mass, self.top_gain = gain, mass, gain.max(axis=1)
+        self.gain, self.mass, self.top_gain = gain, mass, gain.max(axis=1) if stake is None else stake
+        self.gini, self.costs = stake is not None, np.zeros(len(left)) if costs is None else costs
         self.min_rows, self.min_mass, self.max_leaves = min_rows, min_mass, max_leaves
         self.n_kinds, self.depth = len(gain), len(sizes).bit_length()
         self.diagonal = gain.shape[0] == gain.shape[1] and np.count_nonzero(gain) == np.count_nonzero(gain.diagonal())
@@ -96,6 +99,8 @@ cdef class Subtrees:
                 value += totals[k] * self.mass[k]
             if value < self.min_mass:
                 return -INFINITY
+        if self.gini:
+            return self.purity(totals)
         if self.diagonal:
             for k in range(self.n_kinds):
                 best = max(best, totals[k] * self.top_gain[k])
@@ -106,6 +111,17 @@ cdef class Subtrees:
                 value += totals[k] * self.gain[k, label]
             best = max(best, value)
         return best
+
+    cdef inline double purity(self, const double* totals) noexcept nogil:
+        """The sum of the classes' squared weights, over their sum. The kinds of one class lie together."""
+        cdef Py_ssize_t label, k, n_groups = self.n_kinds // self.gain.shape[1]
+        cdef double weight, total = 0, squares = 0
+        for label in range(self.gain.shape[1]):
+            weight = 0
+            for k in range(label * n_groups, (label + 1) * n_groups):
+                weight += max(totals[k], 0.0) * self.top_gain[k]
+            total, squares = total + weight, squares + weight * weight
+        return squares / total if total > 0 else 0
 
     cdef Py_ssize_t recall(self, Py_ssize_t node, Py_ssize_t level, const double* totals, double* out,
                            uint64_t turns) noexcept nogil:
@@ -132,7 +148,7 @@ cdef class Subtrees:
         cdef bint record = turns == 0
         cdef Py_ssize_t n_kinds = self.n_kinds, a, k, w, i, j, side, most = 1
         cdef Py_ssize_t found[2]
-        cdef double perfect = 0, value
+        cdef double perfect = 0, value, cost
         cdef const uint64_t* bits
         cdef const uint64_t* rows = &self.rows[level, 0]
         cdef uint64_t* below
@@ -174,12 +190,13 @@ cdef class Subtrees:
                 else:
                     found[side] = self.descend(2 * node + 1 + side, level + 1, &self.totals[level + 1, side, 0],
                                                &self.values[level + 1, side, 0], 1)
+            cost = self.costs[self.options[node, a]] if found[0] and found[1] else 0
             while most < min(found[0] + found[1], self.max_leaves):
                 most += 1
                 out[most] = -INFINITY
             for i in range(found[0] > 0, found[0] + 1):
                 for j in range(found[1] > 0, min(found[1], most - i) + 1):
-                    value = self.values[level + 1, 0, i] + self.values[level + 1, 1, j]
+                    value = self.values[level + 1, 0, i] + self.values[level + 1, 1, j] - cost
                     if i + j > 1 and value > out[i + j]:
                         out[i + j] = value
                         if record:

@@ -1,7 +1,12 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memmove
 
 from cgtree._core.common cimport Split
 from cgtree._core.search.loops cimport CHANNELS
+
+
+cdef enum:
+    MOST_EDGES = 255  # with one more bin for missing values, a bin fits a byte
 
 
 # A column as the search sees it. One with missing values has two lanes, one for each side that they can take.
@@ -54,3 +59,14 @@ cdef inline Py_ssize_t count_leaves(const Split* tree, Py_ssize_t node) noexcept
     if tree[node].feature < 0:
         return 1
     return count_leaves(tree, 2 * node + 1) + count_leaves(tree, 2 * node + 2)
+
+
+cdef inline void add_edge(Lane* lane, Py_ssize_t code) noexcept nogil:
+    # Inserts a code among a lane's sorted edges, if it is new and there is room.
+    cdef Py_ssize_t at = 0, i
+    for i in range(lane.n_edges):
+        at += lane.edges[i] < <uint32_t>code
+    if code >= <Py_ssize_t>lane.low and lane.n_edges < MOST_EDGES and (at == lane.n_edges or lane.edges[at] != code):
+        memmove(&lane.edges[at + 1], &lane.edges[at], (lane.n_edges - at) * sizeof(uint32_t))
+        lane.edges[at] = <uint32_t>code
+        lane.n_edges += 1

@@ -16,7 +16,6 @@ from cgtree._core.search.loops cimport LANES, MIXED
 import numpy as np
 
 cdef enum:
-    MOST_EDGES = 255  # with one more bin for missing values, a bin fits a byte
     SPARE_CELLS = 8   # take the amounts of the entries that pad a row's list
     STEPS = 4096      # in the table that leads from a code to its bin
 
@@ -253,16 +252,6 @@ cdef class View:
             out.low = lane.low if last < lane.n_edges else 0
             out.high = lane.edges[min(last, lane.n_edges - 1)] if lane.n_edges else 0
         return split.low != 0
-
-
-cdef void add_edge(Lane* lane, Py_ssize_t code) noexcept nogil:
-    cdef Py_ssize_t at = 0, i
-    for i in range(lane.n_edges):
-        at += lane.edges[i] < <uint32_t>code
-    if code >= <Py_ssize_t>lane.low and lane.n_edges < MOST_EDGES and (at == lane.n_edges or lane.edges[at] != code):
-        memmove(&lane.edges[at + 1], &lane.edges[at], (lane.n_edges - at) * sizeof(uint32_t))
-        lane.edges[at] = <uint32_t>code
-        lane.n_edges += 1
 
 
 cdef inline int rank(const Lane* lane) noexcept nogil:

@@ -1,0 +1,6 @@
+from cgtree._core.leafwise.binned import Binned
+from cgtree.support.arrays import ByteArray, IntArray
+
+class Search:
+    def __init__(self, binned: Binned, goal: object, seed: int, stop: ByteArray) -> None: ...
+    def run(self, start: IntArray, afresh: bool, work: float) -> tuple[IntArray, float, float]: ...

@@ -1,0 +1,3 @@
+from cgtree.support.arrays import IntArray
+
+def ordered_pairs(tree: IntArray, domains: IntArray, leaves: list[int]) -> list[tuple[int, int]]: ...
