@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cgtree.cv import CGTreeClassifierCV as CGTreeClassifierCV
     from cgtree.errors import InfeasibleError as InfeasibleError
     from cgtree.errors import TimeLimitWarning as TimeLimitWarning
+    from cgtree.errors import TrivialTreeWarning as TrivialTreeWarning
     from cgtree.estimator import CGTreeClassifier as CGTreeClassifier
     from cgtree.estimator import load as load
 
@@ -26,6 +27,7 @@ _HOMES = {
     "InfeasibleError": "errors",
     "LocalSearch": "candidates.local_search",
     "TimeLimitWarning": "errors",
+    "TrivialTreeWarning": "errors",
     "load": "estimator",
 }
 __all__ = list(_HOMES)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgtree.support.arrays import Array, FloatArray
-from cgtree.support.checks import check_integer, check_number
+from cgtree.support.checks import check_integer, check_number, find_class
 from cgtree.support.parameters import Parameters
 
-__all__ = ["DemographicParity", "EqualOpportunity", "MaxFeatures", "MinPrecision", "MinRecall"]
+__all__ = ["DemographicParity", "EqualOpportunity", "ForceSplit", "MaxFeatures", "MinPrecision", "MinRecall"]
 
 
 class Population(NamedTuple):
@@ -18,13 +18,11 @@ class Population(NamedTuple):
     classes: Array
     totals: FloatArray  # [class, group]: weight
     lightest: float  # no row weighs less
+    row_weight: float = 1.0  # what stands for one row's evidence
 
     def find(self, label: Any, asked_by: object) -> int:
         """The place of a class."""
-        known = self.classes.tolist()
-        if np.ndim(label) or label not in known:
-            raise ValueError(f"{asked_by!r} names the label {label!r}, which is not among the classes {known[:20]}.")
-        return int(known.index(label))
+        return find_class(label, self.classes.tolist(), repr(asked_by))
 
 
 class Inequality(NamedTuple):
@@ -36,7 +34,7 @@ class Inequality(NamedTuple):
 
 
 class Constraint(Parameters):
-    """The base of the five constraints. It is not meant for subclasses of your own."""
+    """The base of the constraints. It is not meant for subclasses of your own."""
 
     def inequalities(self, population: Population) -> list[Inequality]:
         """Check the parameters, and state the requirement as linear rows."""
@@ -145,3 +143,23 @@ class MaxFeatures(Constraint):
 
     def achieved(self, population: Population, predicted: FloatArray, n_features: int) -> float:
         return n_features
+
+
+class ForceSplit(Constraint):
+    """Node `node` splits on the column `feature`, by `test` if that is given.
+
+    The root is node 0, and the children of node j are 2j+1, on the left, and 2j+2. A test is a threshold, up to which
+    rows go left, or a list of the categories that do.
+    """
+
+    def __init__(self, node: int, feature: Any, test: Any = None) -> None:
+        self.node = node
+        self.feature = feature
+        self.test = test
+
+    def inequalities(self, population: Population) -> list[Inequality]:
+        check_integer("ForceSplit's node", self.node, 0)
+        return []
+
+    def achieved(self, population: Population, predicted: FloatArray, n_features: int) -> float:
+        return 1.0

@@ -18,9 +18,10 @@ from cgtree.colgen.options import ColumnGeneration
 from cgtree.data.leaves import leaves_of_rows
 from cgtree.data.table import Table
 from cgtree.data.targets import read_labels, read_weights
-from cgtree.errors import InfeasibleError, TimeLimitWarning
+from cgtree.errors import InfeasibleError, TimeLimitWarning, TrivialTreeWarning
 from cgtree.estimator import CGTreeClassifier
 from cgtree.problem.build import read_size, state_problem
+from cgtree.problem.problem import Problem
 from cgtree.problem.proposal import Source
 from cgtree.support.arrays import FloatArray, IndexArray
 from cgtree.support.deadline import Deadline
@@ -28,6 +29,7 @@ from cgtree.support.licence import session_of
 from cgtree.support.run import start_run
 from cgtree.support.workers import count_threads
 from cgtree.training import train
+from cgtree.tree import Tree, normalised
 
 
 class CGTreeClassifierCV(CGTreeClassifier):
@@ -39,7 +41,7 @@ class CGTreeClassifierCV(CGTreeClassifier):
         As in scikit-learn. An integer gives stratified folds.
     scoring : str, callable or None, default=None
         Any scikit-learn scorer. None is the training objective on the held-out rows, as a share of the most that it
-        could be: accuracy, unless there are class weights or costs.
+        could be: accuracy, unless there are class weights or costs, or under Gini one less the Brier score.
     n_jobs : int or None, default=-1
         Folds at a time, and threads in each; -1 shares the cores out among the folds. Folds run through joblib, in
         threads unless another backend is set.
@@ -63,13 +65,18 @@ class CGTreeClassifierCV(CGTreeClassifier):
         *,
         scoring: Any = None,
         max_depth: int = 4,
+        criterion: str = "accuracy",
         min_samples_leaf: float = 1,
         min_weight_fraction_leaf: float = 0.0,
         max_leaf_nodes: int | None = None,
-        leaf_penalty: float = 0.0,
+        leaf_penalty: float | str = 0.0,
+        shrinkage: float | str = 0.0,
+        teacher: Any = None,
         class_weight: Any = None,
         cost_matrix: Any = None,
         categorical_features: Any = "from_dtype",
+        ordered_features: Any = None,
+        monotonic_cst: Any = None,
         constraints: Any = None,
         candidates: Source | None = None,
         optimizer: ColumnGeneration | None = None,
@@ -139,6 +146,11 @@ class CGTreeClassifierCV(CGTreeClassifier):
             if sizes[best] == sizes[-1]:
                 raise
             best, model = -1, refit(sizes[-1])
+        if sizes[best] == 1 < sizes[-1]:
+            advice = 'To tell the rows apart by risk, use predictive(), criterion="gini" or scoring="roc_auc".'
+            warnings.warn(
+                f"The tree is one leaf: no larger one scored better on the folds. {advice}", TrivialTreeWarning, 3
+            )
         if any(cut_short for _, cut_short in scored) and model.result_.status != "time_limit":
             warnings.warn("A fold reached its share of time_limit. Raise it for a surer size.", TimeLimitWarning, 2)
         self.__dict__.pop("feature_names_in_", None)
@@ -192,7 +204,6 @@ def _score_fold(
         models = [fit.model for fit in train(problem, sizes, *estimator._parts(), run)]
     held_out, truth = _safe_indexing(X, test), y[test]
     places = np.searchsorted(problem.population.classes, truth)
-    gains = problem.gain[places * (problem.n_kinds // problem.n_classes)] * weights[test, None]
     table = Table(held_out)
     validate_data(estimator, held_out, skip_check_array=True)
     scores = {id(None): math.nan}
@@ -200,12 +211,22 @@ def _score_fold(
         if model is None or id(model) in scores:
             continue
         if scorer is None:
-            labels = model.tree.label[leaves_of_rows(model, table)]
-            scores[id(model)] = gains[np.arange(len(test)), labels].sum() / (gains.max(axis=1).sum() or 1)
+            scores[id(model)] = _objective(problem, model.tree, leaves_of_rows(model, table), places, weights[test])
         else:
             estimator.tree_, estimator.columns_, estimator.classes_ = model
             scores[id(model)] = _call(scorer, estimator, held_out, truth, weights[test])
     return [scores[id(model)] for model in models], run.deadline.cut_short
+
+
+def _objective(problem: Problem, tree: Tree, leaves: IndexArray, labels: IndexArray, weights: FloatArray) -> float:
+    # The training objective on other rows, as a share of the most that it could be.
+    kinds = labels * (problem.n_kinds // problem.n_classes)
+    if problem.gini:  # one less the Brier score
+        shares, most = normalised(tree.value) if tree.shares is None else tree.shares, problem.stake[kinds]
+        gains = most * (2 * shares[leaves, labels] - (shares**2).sum(axis=1)[leaves])
+    else:
+        gains, most = problem.gain[kinds, tree.label[leaves]], problem.gain.max(axis=1)[kinds]
+    return float(weights @ gains / (weights @ most or 1))
 
 
 def _call(scorer: Any, estimator: CGTreeClassifier, X: Any, y: Any, weights: FloatArray) -> float:

@@ -13,3 +13,7 @@ class TimeLimitWarning(ConvergenceWarning):
 
 class ColumnWarning(UserWarning):
     """A column is likely to mislead the fit: an identifier, a copy of the label, or numbers held as text."""
+
+
+class TrivialTreeWarning(UserWarning):
+    """The tree gives every row the same answer. The message says why, and what to try."""

@@ -1,6 +1,5 @@
 """scikit-learn's contract."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -15,14 +14,16 @@ from cgtree.candidates.local_search import LocalSearch
 from cgtree.colgen.options import ColumnGeneration
 from cgtree.data.leaves import decision_paths, leaves_of_rows
 from cgtree.data.table import Table
-from cgtree.errors import TimeLimitWarning
+from cgtree.data.targets import read_labels
 from cgtree.export import model_file
+from cgtree.export.leaf_table import leaf_table
 from cgtree.export.methods import ExportsMixin
 from cgtree.problem.build import state_problem
 from cgtree.problem.proposal import Source
-from cgtree.problem.summary import summarise
+from cgtree.problem.summary import summarise, warn_of_fit
 from cgtree.result import Result
 from cgtree.support.arrays import Array, FloatArray, IndexArray
+from cgtree.support.checks import find_class
 from cgtree.support.licence import concealed
 from cgtree.support.parameters import Parameters
 from cgtree.support.run import start_run
@@ -37,20 +38,32 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
     ----------
     max_depth : int, default=4
         From 1 to 8.
+    criterion : {"accuracy", "gini"}, default="accuracy"
+        The most training rows right, or the least Gini impurity over the whole tree, which is the least Brier score.
     min_samples_leaf : int or float, default=1
         The fewest rows in a leaf or, if a float, their share of all rows. Rows of zero weight do not count.
     min_weight_fraction_leaf : float, default=0.0
         The least share of the total weight in a leaf.
     max_leaf_nodes : int or None, default=None
         The most leaves.
-    leaf_penalty : float, default=0.0
-        The share of the total weight that each further leaf must gain.
+    leaf_penalty : float or "auto", default=0.0
+        The share of the total weight that each further leaf must gain. "auto" asks a split for more than chance would
+        give it, and so for more where its column offers more choices.
+    shrinkage : float or "auto", default=0.0
+        Pulls each leaf's class shares towards the teacher's, or else its parent's, with the weight of so many rows.
+    teacher : "auto", a scikit-learn classifier with predict_proba, or None, default=None
+        Gives class shares to rows invented near the real ones, and the tree is optimised on both. "auto" is a blend of
+        forests. A teacher that does worse than a plain tree on rows that it has not seen is not used.
     class_weight : dict, "balanced" or None, default=None
         Multiplies `sample_weight`, except in the constraints.
     cost_matrix : array of shape (n_classes, n_classes) or None, default=None
         `cost_matrix[true, predicted]`, in the order of `classes_`. The tree minimises the total cost.
     categorical_features : "from_dtype", None, or a list of names, indices or booleans, default="from_dtype"
         Columns to split by sets of values. Text always is.
+    ordered_features : "from_dtype", a list of names or indices, or None, default=None
+        Ordered categoricals to split by a threshold in their order.
+    monotonic_cst : list or dict of -1, 0 and 1, or None, default=None
+        By column: the chance of the second of two classes never rises (-1), or never falls (1), as the column grows.
     constraints : list of objects from `cgtree.constraints`, or None, default=None
         What the tree must meet on the training rows.
     candidates : LocalSearch, CartSampling, FixedSplits or None, default=None
@@ -89,13 +102,18 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
         self,
         max_depth: int = 4,
         *,
+        criterion: str = "accuracy",
         min_samples_leaf: float = 1,
         min_weight_fraction_leaf: float = 0.0,
         max_leaf_nodes: int | None = None,
-        leaf_penalty: float = 0.0,
+        leaf_penalty: float | str = 0.0,
+        shrinkage: float | str = 0.0,
+        teacher: Any = None,
         class_weight: Any = None,
         cost_matrix: Any = None,
         categorical_features: Any = "from_dtype",
+        ordered_features: Any = None,
+        monotonic_cst: Any = None,
         constraints: Any = None,
         candidates: Source | None = None,
         optimizer: ColumnGeneration | None = None,
@@ -116,6 +134,12 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, concealed(value) if name == "solver" else value)
+
+    @classmethod
+    def predictive(cls, **params: Any) -> Self:
+        """The settings that do best on new rows, and give useful probabilities. `params` override them."""
+        automatic = {"leaf_penalty": "auto", "shrinkage": "auto", "teacher": "auto", "ordered_features": "from_dtype"}
+        return cls().set_params(**{"criterion": "gini", **automatic, **params})
 
     @classmethod
     def patel2024(cls, **params: Any) -> Self:
@@ -148,15 +172,10 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
             source, optimizer = self._parts()
             with run.progress.stage("encode"):
                 problem = state_problem(vars(self), X, y, sample_weight, sensitive_features, run)
-            run.progress.unit, run.progress.perfect = problem.unit, problem.perfect
             [fit] = train(problem, [problem.max_leaves], source, optimizer, run)
             result, model = summarise(fit, run), fit.model
         assert model is not None
-        if result.status == "time_limit":
-            message = (
-                "The fit reached its time_limit, and returns the best tree that it had. Raise time_limit for more."
-            )
-            warnings.warn(message, TimeLimitWarning, stacklevel=2)
+        warn_of_fit(fit, result)
         self._numbered = problem.data.table.numbered
         return self._adopt(model, result, bool(problem.data.table.given_names))
 
@@ -184,6 +203,10 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
             raise ValueError(f"optimizer must be a ColumnGeneration or None, not {optimizer!r}.")
         source.check()
         optimizer.check()
+        if optimizer.pricing != "enumerate" and isinstance(self.criterion, str) and self.criterion == "gini":
+            raise ValueError('criterion="gini" is not linear, as the CP-SAT models need. Use pricing="enumerate".')
+        if self.teacher is not None and not (optimizer.merge_rows and optimizer.pricing == "enumerate"):
+            raise ValueError('A teacher needs merge_rows=True and pricing="enumerate" in the optimizer.')
         return source, optimizer
 
     def apply(self, X: Any) -> IndexArray:
@@ -223,6 +246,34 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
         """A sparse matrix of rows by nodes, with a 1 where the row passes through the node."""
         leaves = self.apply(X)
         return decision_paths(self.tree_)[leaves]
+
+    def predict_frequency(self, X: Any) -> FloatArray:
+        """The chance of each class in each row's leaf, which class weights, costs and constraints do not bend."""
+        leaves = self.apply(X)
+        if self.tree_.frequency is None:
+            raise ValueError(
+                "This model was saved by an earlier cgtree, with class-weighted shares only. Fit it again."
+            )
+        return self.tree_.frequency.take(leaves, axis=0)
+
+    def leaf_table(self, X: Any = None, y: Any = None, *, label: Any = None) -> Any:
+        """A pandas frame with a row for each leaf, which counts the training rows or else the given ones.
+
+        `frequency` is the share of those rows that are of the class `label`, and `interval` its exact 95% interval.
+        The default `label` is the second of two classes or, among more, each leaf's own. The tree chose its leaves to
+        suit the training rows, so only held-out rows give honest figures.
+        """
+        model = self._model()
+        known = model.classes.tolist()
+        if (X is None) != (y is None) or (X is None and model.tree.counts is None):
+            raise ValueError("leaf_table needs both X and y, or neither if the model knows its training rows' classes.")
+        counts = model.tree.counts
+        if X is not None or counts is None:
+            leaves, counts = self.apply(X), np.zeros(model.tree.value.shape, np.int64)
+            classes, labels = read_labels(y, len(leaves))
+            np.add.at(counts, (leaves, np.array([find_class(one, known, "y") for one in classes.tolist()])[labels]), 1)
+        place = None if label is None else find_class(label, known, "label")
+        return leaf_table(model, counts, 1 if place is None and len(known) == 2 else place)
 
     def get_depth(self) -> int:
         """The most splits on the way to a leaf."""

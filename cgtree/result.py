@@ -12,6 +12,7 @@ class Result:
     Attributes
     ----------
     objective : the training objective of the tree; by default, the weight of the rows that it gets right.
+    measured_on : "training rows" or, if a teacher was used, "training and invented rows".
     bound : no tree over the candidates does better. It holds after a time-out too.
     global_bound : no tree of this depth does better, over any splits.
     status : "optimal" (over all splits), "optimal_over_candidates", "feasible" (a gap remains) or "time_limit".
@@ -38,6 +39,7 @@ class Result:
     timings: dict[str, float] = field(repr=False)
     history: list[dict[str, Any]] = field(repr=False)
     global_bound: float = math.inf  # the default of a field serves the models that were stored without it
+    measured_on: str = "training rows"
 
     @property
     def gap(self) -> float:

@@ -6,10 +6,14 @@ from dataclasses import replace
 from cgtree.colgen.options import ColumnGeneration
 from cgtree.colgen.stages import optimize
 from cgtree.exact.attempt import check_provable
+from cgtree.new_rows.shrinkage import estimate
+from cgtree.new_rows.teaching import regularise
+from cgtree.problem.demands import obeying
 from cgtree.problem.finish import finish
 from cgtree.problem.outcome import Fit
 from cgtree.problem.problem import Problem
 from cgtree.problem.proposal import Brief, Source
+from cgtree.problem.summary import measure_of
 from cgtree.search.routes import with_proof
 from cgtree.support.run import Run
 
@@ -21,6 +25,8 @@ def train(problem: Problem, sizes: Sequence[int], source: Source, optimizer: Col
     run = replace(run, always_master=optimizer.always_master)
     if run.prove:
         check_provable(problem, run)
+    problem = regularise(problem, run)
+    run.progress.unit, run.progress.perfect, run.progress.measure = problem.unit, problem.perfect, measure_of(problem)
     fits: list[Fit] = []  # the largest first, as each search starts from the tree one size up
     brief = Brief(_FIRST_SHARE if len(sizes) > 1 else 1.0)
     while todo := sizes[: len(sizes) - len(fits)]:
@@ -28,9 +34,9 @@ def train(problem: Problem, sizes: Sequence[int], source: Source, optimizer: Col
             fits.append(fits[-1])
             continue
         limited = problem.with_leaves(todo[-1])
-        proposal = with_proof(limited, source.propose(limited, run, brief), run)
+        proposal = obeying(limited, with_proof(limited, source.propose(limited, run, brief), run))
         outcomes = optimize(limited, proposal, todo if proposal.any_size else todo[-1:], optimizer, run)
         with run.progress.stage("tidy"):
-            fits += [finish(limited, proposal, outcome) for outcome in reversed(outcomes)]
+            fits += [estimate(finish(limited, proposal, outcome)) for outcome in reversed(outcomes)]
         brief = Brief(_LATER_SHARE / len(sizes), [outcomes[0].best.draft.shape])
     return fits[::-1]

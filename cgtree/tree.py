@@ -11,7 +11,7 @@ from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray, IntA
 Kind = Literal["number", "integer", "boolean", "date", "datetime", "duration", "category", "unread"]
 WHOLE_KINDS = ("integer", "date", "datetime", "duration")  # compared as exact integers; times in nanoseconds
 LEAF = -1
-_LEAD = 1e-9  # by which a label that is no majority is made the most probable
+LEAD = 1e-9  # by which a label that is no majority is made the most probable
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Column:
     kind: Kind = "number"
     categories: tuple[Any, ...] = ()  # those that splits can name; rare ones are left out
     time_zone: str | None = None  # of a "datetime", whose values are then instants in UTC
+    ordered: bool = False  # of a "category": whether `categories` are in order, and splits keep to it
 
 
 class Condition(NamedTuple):
@@ -140,11 +141,14 @@ class Tree:
 
     def probabilities(self) -> FloatArray:
         """Each node's class shares. Where its label is not the majority, they move towards it until it just leads."""
-        shares, nodes = normalised(self.value if self.shares is None else self.shares), np.arange(self.node_count)
+        shares, nodes = (
+            normalised(self.value) if self.shares is None else self.shares.copy(),
+            np.arange(self.node_count),
+        )
         # A node whose rows all have class weight zero is sure of its label.
         shares[nodes, self.label] += ~shares.any(axis=1)
         for node in np.flatnonzero(shares.argmax(axis=1) != self.label):
-            lead = shares[node].max() - shares[node, self.label[node]] + _LEAD
+            lead = shares[node].max() - shares[node, self.label[node]] + LEAD
             shares[node, self.label[node]] += lead
             shares[node] /= 1 + lead
         return shares

@@ -17,6 +17,12 @@ from cgtree.constraints import DemographicParity
 X = pd.DataFrame({"age": [1.0, 2, 3, 4], "city": list("abab"), "spare": 0.0})
 y = [0, 0, 1, 1]
 WRONG = {
+    "criterion": ["entropy", None],
+    "shrinkage": [-1, "much"],
+    "teacher": ["forest", 3],
+    "ordered_features": ["all", ["absent"], [0]],
+    "monotonic_cst": [1, [1] * 9, {"absent": 1}, {0: 2}],
+    "prove": ["yes"],
     "max_depth": [0, 9, 2.0, None, True, "3"],
     "min_samples_leaf": [0, -1, 1.5, 0.0, None, True],
     "min_weight_fraction_leaf": [-0.1, 0.6, np.nan, None],

@@ -28,6 +28,7 @@ LAYERS = [
     "cv",
     "estimator",
     "training",
+    "new_rows",
     "candidates",
     "search",
     "exact",

@@ -3,11 +3,12 @@
 import math
 from dataclasses import replace
 
+from cgtree.colgen.labels import relabel
 from cgtree.problem.outcome import Outcome
 from cgtree.problem.problem import Problem, Verdict
 from cgtree.problem.proposal import Proposal
-from cgtree.problem.splits import Draft, Shape
-from cgtree.support.progress import Progress
+from cgtree.problem.splits import Draft, Shape, Split
+from cgtree.support.run import Run
 
 _PRECISION = 100  # a solver's bound is trusted to this many times the problem's tolerance
 
@@ -15,12 +16,13 @@ _PRECISION = 100  # a solver's bound is trusted to this many times the problem's
 class Incumbent:
     """Trees come in only through `Problem.judge`, so no solver's tolerance can let a forbidden one pass."""
 
-    def __init__(self, problem: Problem, proposal: Proposal, progress: Progress) -> None:
-        self.problem, self._progress = problem, progress
+    def __init__(self, problem: Problem, proposal: Proposal, run: Run) -> None:
+        self.problem, self._run = problem, run
+        self._relabelled: set[frozenset[tuple[int, Split]]] = set()
         self.precision = min(_PRECISION * problem.tolerance or 1e-9, 0.25 if problem.step else math.inf)
         self.margin = problem.step - self.precision if problem.step else self.precision  # by which a tree is better
         # No tree is worth less, so a bound below this proves that none is allowed.
-        self._floor = -problem.penalty * (problem.max_leaves - 1)
+        self._floor = -(problem.penalty + problem.split_cost.max()) * (problem.max_leaves - 1)
         starts = [replace(s, violation=math.inf) if s.n_leaves > problem.max_leaves else s for s in proposal.starts]
         self.best = starts[0] if starts else problem.judge({})
         for start in starts:
@@ -55,8 +57,8 @@ class Incumbent:
         """Judge a tree, and keep it if it is the best. An estimate of its `worth` can save the counting."""
         if worth < self.value - self.precision:
             return False
-        # Only side constraints can call for another class than the one that gains most.
-        return self._keep(self.problem.judge(draft.shape, draft.labels if len(self.problem.side) else None))
+        # Only constraints can call for another class than the one that gains most.
+        return self._keep(self.problem.judge(draft.shape, draft.labels if self.problem.ties_labels else None))
 
     def tighten(self, bound: float) -> None:
         """Take in a bound on the allowed trees that beat the best one."""
@@ -75,11 +77,20 @@ class Incumbent:
 
     def record(self, **details: object) -> None:
         """Log where things stand."""
-        self._progress.record(self.value, self.proved, **details)
+        self._run.progress.record(self.value, self.proved, **details)
 
     def _keep(self, verdict: Verdict) -> bool:
         if verdict.violation == math.inf:
             verdict = self.problem.judge(_cut_back(self.problem, verdict.draft.shape))
+        splits = frozenset(verdict.draft.shape.items())
+        if (
+            self.problem.ties_labels
+            and verdict.violation
+            and verdict.value > self.value
+            and splits not in self._relabelled
+        ):
+            self._relabelled.add(splits)
+            verdict = relabel(self.problem, verdict, self._run)
         if verdict.beats(self.best, self.problem.tolerance):
             self.best = verdict
         return self.best is verdict

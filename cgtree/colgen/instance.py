@@ -30,7 +30,7 @@ class Instance:
         self.n_paths = paths_by_node(self.sizes.tolist())
         n_rows = len(data.kind) if merge_rows else int(data.count.sum())
         check_limit("pairs of split and row", len(self.splits) * n_rows, branch_bits_limit(n_rows), FEWER_CANDIDATES)
-        self._packed = pack(self.splits)
+        self.packed = pack(self.splits)
         if merge_rows:
             pattern, self._examples = patterns(self._branches(None, deadline), self.options, self.sizes, n_rows)
             keys, row = _group(pattern * problem.n_kinds + data.kind, len(self._examples) * problem.n_kinds)
@@ -63,12 +63,17 @@ class Instance:
     @cached_property
     def features(self) -> IntArray:
         """Like `options`, the column that each split tests."""
-        return np.ascontiguousarray(self._packed[self.options, 0])
+        return np.ascontiguousarray(self.packed[self.options, 0])
+
+    @cached_property
+    def costs(self) -> FloatArray:
+        """What each split costs beyond the penalty."""
+        return self.problem.split_cost[self.packed[:, 0]]
 
     @cached_property
     def pattern_left(self) -> BitArray:
         """Like `left`, with one bit for each pattern, in order."""
-        return branch_bits(self.problem.data.codes, self._packed, self._examples)
+        return branch_bits(self.problem.data.codes, self.packed, self._examples)
 
     def _branches(self, rows: IndexArray | None, deadline: Deadline) -> BitArray:
         codes = self.problem.data.codes
@@ -77,7 +82,7 @@ class Instance:
         for first in range(0, len(left), step):
             if first and deadline.expired():
                 break
-            left[first : first + step] = branch_bits(codes, self._packed[first : first + step], rows)
+            left[first : first + step] = branch_bits(codes, self.packed[first : first + step], rows)
         return left
 
     def _lay_out(self) -> tuple[IndexArray, BitArray, Tally]:
@@ -101,9 +106,9 @@ class Instance:
         each = self.weight / self.count
         unit = np.ones(self.problem.n_kinds)
         unit[self.kind] = each
-        if (np.abs(each - unit[self.kind]) <= 1e-14 * each).all():
+        if not self.problem.taught and (np.abs(each - unit[self.kind]) <= 1e-14 * each).all():
             multiple = self.count.astype(np.int64)
-        elif self.problem.min_rows <= 1 and self.weight.max() < 2**16 and (self.weight % 1 == 0).all():
+        elif not self.problem.counts_rows and self.weight.max() < 2**16 and (self.weight % 1 == 0).all():
             # Counts then only tell whether a set is empty, so weights can stand in for them.
             multiple, unit = self.weight.astype(np.int64), np.ones_like(unit)
         else:

@@ -78,7 +78,7 @@ class PathSpace:
         self.first_leaf = (nodes + 1) * self.width - self.n_leaves
 
         self.counts_leaves = problem.max_leaves < self.n_leaves
-        limited = self.counts_leaves or problem.min_rows > 1 or problem.min_mass > 0
+        limited = self.counts_leaves or problem.counts_rows or problem.min_mass > 0
         self.ends_early = limited or problem.tied or problem.penalty > 0
         self.may_end: BoolArray = np.array([n > 0 for n in instance.n_paths])
         if not self.ends_early:
@@ -109,8 +109,7 @@ class PathSpace:
 
     def values(self, paths: Paths, totals: FloatArray) -> FloatArray:
         """CP(p), less the penalty for a leaf that has rows."""
-        gains = np.einsum("pk,kp->p", totals[:, :-1], self.problem.gain[:, paths.label])
-        return np.asarray(gains - self.problem.penalty * (totals[:, -1] > 0))
+        return np.asarray(self.problem.worth(totals, paths.label) - self.problem.penalty * (totals[:, -1] > 0))
 
     def usage(self, paths: Paths, totals: FloatArray) -> FloatArray:
         """[path, limit]: what each path adds to each side constraint, and last to the number of leaves."""
@@ -121,6 +120,7 @@ class PathSpace:
         """A tree's value, or minus infinity if it plainly breaks a side constraint or has too many leaves."""
         totals, problem = self.totals(tree), self.problem
         broken = self.usage(tree, totals).sum(axis=0) > np.append(problem.side_limit, problem.max_leaves) + 2 * SLACK
+        broken[:-1] &= not problem.gini  # there, other labels are worth as much
         return -np.inf if broken.any() else float(self.values(tree, totals).sum()) + problem.penalty
 
     def side_prices(self, multipliers: FloatArray) -> FloatArray:
@@ -146,7 +146,7 @@ class PathSpace:
             elif (place := self._places[node].get(shape[node]) if node in shape else 0) is not None:
                 todo += [(child, [*choices, place], label) for child in (2 * node + 2, 2 * node + 1)]
         paths = Paths(np.array(lines, np.int32).reshape(-1, self.depth + 2))
-        return paths if labels is not None and len(self.problem.side) else self.labelled(paths, self.problem.gain)
+        return paths if labels is not None and self.problem.ties_labels else self.labelled(paths, self.problem.gain)
 
     def round(self, paths: Paths, amounts: FloatArray) -> Draft:
         """The tree that, from the root down, makes the choices that most of a solution's amounts agree with."""

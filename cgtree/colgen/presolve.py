@@ -114,7 +114,8 @@ def _look_ahead(instance: Instance, run: Run) -> Shape:
 def _kernel(instance: Instance, run: Run) -> Subtrees:
     p = instance.problem
     rows = instance.tally, instance.left, instance.options, instance.sizes
-    return Subtrees(*rows, p.gain, p.mass, p.min_rows, p.min_mass, p.max_leaves, run.deadline.stop, _memory(instance))
+    limits, stake = (p.min_rows, p.min_mass, p.max_leaves), p.stake if p.gini else None
+    return Subtrees(*rows, p.gain, p.mass, *limits, run.deadline.stop, _memory(instance), stake, instance.costs)
 
 
 def _memory(instance: Instance) -> int:

@@ -38,7 +38,12 @@ class Relaxation:
             problem.side_limit + SLACK,
             problem.penalty,
             run.deadline.stop,
+            instance.costs[instance.options],
+            problem.must_split.view(np.uint8),
+            problem.gini,
         )
+        if problem.monotone:
+            self.kernel.keep_order(instance.packed[instance.options], problem.domains, problem.risk(table.totals))
         self.none_banned: ByteArray = np.zeros(len(problem.data.columns), np.uint8)
         self.points: list[FloatArray] = []  # those that were tried, the best first
         self.solver: str | None = None

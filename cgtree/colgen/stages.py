@@ -6,6 +6,7 @@ from dataclasses import replace
 from cgtree.colgen.branch import LONG, SHORT, branch, break_tie
 from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.instance import Instance
+from cgtree.colgen.labels import relabel
 from cgtree.colgen.master_stages import check_master_size, solve_master
 from cgtree.colgen.options import ColumnGeneration
 from cgtree.colgen.paths import PathSpace
@@ -23,11 +24,21 @@ def optimize(
     problem: Problem, proposal: Proposal, sizes: Sequence[int], settings: ColumnGeneration, run: Run
 ) -> list[Outcome]:
     """For each limit on the number of leaves, the best tree over the proposal's sets that the time allows."""
+    outcomes = _find_splits(problem, proposal, sizes, settings, run)
+    if not (problem.gini and len(problem.side)):
+        return outcomes
+    with run.progress.stage("labels"):  # Gini impurity does not depend on them, so any allowed ones have served
+        return [replace(outcome, best=relabel(problem, outcome.best, run)) for outcome in outcomes]
+
+
+def _find_splits(
+    problem: Problem, proposal: Proposal, sizes: Sequence[int], settings: ColumnGeneration, run: Run
+) -> list[Outcome]:
     needs_master = problem.tied or settings.always_master
     if needs_master and len(sizes) > 1:  # only the presolve serves many sizes in one pass
-        return [optimize(problem.with_leaves(size), proposal, [size], settings, run)[0] for size in sizes]
+        return [_find_splits(problem.with_leaves(size), proposal, [size], settings, run)[0] for size in sizes]
     with run.progress.stage("merge"):
-        incumbents = [Incumbent(problem.with_leaves(size), proposal, run.progress) for size in sizes]
+        incumbents = [Incumbent(problem.with_leaves(size), proposal, run) for size in sizes]
         if run.deadline.expired():
             return [incumbent.outcome(len(problem.data.kind)) for incumbent in incumbents]
         instance = Instance(problem, proposal.sets, settings.merge_rows, run.deadline)

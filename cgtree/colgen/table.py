@@ -27,6 +27,8 @@ class PathTable:
         self.space, problem, instance = space, space.problem, space.instance
         self.starts = np.array([0, *accumulate(instance.n_paths)])
         self.named = np.unique(problem.side_label)
+        if problem.monotone and not problem.gini:  # the order may call for either label
+            self.named = np.union1d(self.named, np.int32(1))
         others = np.setdiff1d(np.arange(problem.n_classes), self.named)
         shape = self.starts[-1], len(self.named) + (len(others) > 0)
         self.totals = np.zeros((shape[0], problem.n_kinds + 1))
@@ -46,8 +48,10 @@ class PathTable:
             self.labels[lines, : len(self.named)] = self.named
             if len(others):
                 self.labels[lines, -1] = others[gains[:, others].argmax(axis=1)]
+            if problem.gini:
+                gains[:] = problem.purity(self.totals[lines])[:, None]
             self.gains[lines] = np.take_along_axis(gains, self.labels[lines], axis=1)
-            self.gains[lines][space.too_small(node, self.totals[lines])] = -np.inf
+            self.gains[lines][space.too_small(node, self.totals[lines]) | problem.must_split[node]] = -np.inf
 
         nodes = [node for node, n in enumerate(instance.n_paths) if n]
         run.workers.map(fill, nodes, run.deadline, brief=instance.is_small)

@@ -1,8 +1,9 @@
 """Replaces values by their ranks, and equal rows by one row with their summed weight."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from cgtree._core.paths.merge import row_digests
 from cgtree._core.rows.ranks import write_ranks
-from cgtree.data.table import Table
+from cgtree.data.table import Table, find_column
 from cgtree.data.values import Values, fits_floats, read_values
 from cgtree.support.arrays import Array, BoolArray, CodeArray, FloatArray, IndexArray, IntArray
 from cgtree.support.deadline import Deadline
@@ -43,21 +44,49 @@ class Dataset:
     repeats: BoolArray  # whether a row has the codes of the one before, and so another kind
     lossless: bool  # whether every split of the user's columns is a split of the codes
     table: Table
-    source: IndexArray  # a row of the table for each row here
+    source: IndexArray  # a row of the table for each real row here; a teacher's rows follow those
+    places: tuple[int, ...]  # in the table, for each column here. These are in the order of their names
+
+    @property
+    def table_columns(self) -> tuple[Column, ...]:
+        """The columns in the user's order."""
+        return tuple(self.columns[feature] for feature in np.argsort(self.places))
+
+    def take(self, rows: IndexArray) -> "Dataset":
+        """Some of the real rows, listed in order. They keep their codes, so some levels may have no row."""
+        repeats = np.diff(np.cumsum(~self.repeats)[rows], prepend=-1) == 0
+        kept = {name: getattr(self, name)[rows] for name in ("kind", "weight", "count", "source")}
+        return replace(self, codes=self.codes.take(rows, axis=1), repeats=repeats, **kept)
+
+    def find(self, key: Any, asked_by: str) -> int:
+        """The column here that a user gives by its name, or by its place in the table."""
+        return self.places.index(find_column(key, self.table.names, asked_by))
 
     def values(self, feature: int, rows: IndexArray | slice = slice(None)) -> tuple[Array, int]:
         """The cells of some rows in an ordered column, and the nanoseconds per unit if they are times."""
-        name, matrix = self.columns[feature].name, self.table.matrix
+        column, place, matrix = self.columns[feature], self.places[feature], self.table.matrix
         if matrix is not None and matrix.dtype.kind in "fiub":
-            return read_values(name, matrix[self.source[rows], feature], False).data, 1
-        values = self.table.read(feature, name, False)
+            return read_values(column.name, matrix[self.source[rows], place], False).data, 1
+        values = self.table.read(place, column.name, column.ordered)
+        values = _in_order(values, column.categories) if column.ordered else values
         return values.data[self.source[rows]], values.tick
 
     def levels(self, feature: int) -> tuple[Array, int]:
         """Likewise, the cell for each code from 1 up. They are not stored, as they can be as large as the table."""
         rows = np.zeros(self.n_levels[feature] + 1, np.int64)
-        rows[self.codes[feature]] = np.arange(len(self.source))
+        rows[self.codes[feature, : len(self.source)]] = np.arange(len(self.source))
         return self.values(feature, rows[1:])
+
+    def values_of_codes(self, feature: int, codes: list[int]) -> tuple[dict[int, float], int]:
+        """The number for each of a few codes, as a column may have millions of levels, and the tick."""
+        if not codes:
+            return {}, 1
+        column, wanted = self.codes[feature, : len(self.source)], np.zeros(self.n_levels[feature] + 1, bool)
+        wanted[codes] = True
+        rows, row_of = np.flatnonzero(wanted.take(column)), np.empty(len(wanted), np.int64)
+        row_of[column[rows]] = rows
+        cells, tick = self.values(feature, row_of[codes])
+        return {code: self.exact(feature, cell, tick) for code, cell in zip(codes, cells.tolist(), strict=True)}, tick
 
     def exact(self, feature: int, cell: Any, tick: int) -> float:
         """A cell as the Python number that thresholds are compared with."""
@@ -72,19 +101,34 @@ def midpoint(below: float, above: float) -> float:
     return middle if middle < above else below
 
 
-def encode(table: Table, declared: set[int], kind: IndexArray, weight: FloatArray, run: Run) -> Dataset:
-    """Encode the rows that have weight. Columns that there is no time for count as constant."""
+def encode(
+    table: Table,
+    declared: set[int],
+    orders: Mapping[int, Sequence[Any]],
+    kind: IndexArray,
+    weight: FloatArray,
+    run: Run,
+) -> Dataset:
+    """Encode the rows that have weight. Columns that there is no time for count as constant.
+
+    `orders` has the categories of the columns that are to keep their order.
+    """
     kept = np.flatnonzero(weight)
     rows = slice(None) if len(kept) == table.n_rows else kept
     codes = np.empty((table.n_columns, len(kept)), np.uint32)
-    names, deadline = table.names, run.deadline.share(_TIME_SHARE)
+    given_names, deadline = table.names, run.deadline.share(_TIME_SHARE)
+    places = tuple(sorted(range(table.n_columns), key=lambda place: _name_order(given_names[place])))
+    names = [given_names[place] for place in places]
     spread = partial(run.workers.map, deadline=Deadline(), brief=codes.size < _BRIEF_CELLS)
 
     def encode_column(feature: int) -> tuple[Column, int, bool]:
-        name = names[feature]
+        name, place = names[feature], places[feature]
         if deadline.expired():
             return Column(name, "unread"), 1, False
-        values = table.read(feature, name, feature in declared).take(rows)
+        values = table.read(place, name, place in declared or place in orders).take(rows)
+        if place in orders:
+            column = Column(name, "category", tuple(orders[place]), ordered=True)
+            return column, _rank(_in_order(values, column.categories), codes[feature]), True
         if values.kind == "category":
             return _number_categories(name, values, codes[feature])
         return Column(name, values.kind, time_zone=values.time_zone), _rank(values, codes[feature]), True
@@ -105,7 +149,7 @@ def encode(table: Table, declared: set[int], kind: IndexArray, weight: FloatArra
         columns=columns,
         codes=codes,
         n_levels=np.array(n_levels, np.int32),
-        categorical=np.array([column.kind == "category" for column in columns]),
+        categorical=np.array([column.kind == "category" and not column.ordered for column in columns]),
         has_missing=codes.min(axis=1) == 0,
         kind=kinds[chosen],
         weight=np.add.reduceat(weight[rows][order], firsts),
@@ -114,7 +158,20 @@ def encode(table: Table, declared: set[int], kind: IndexArray, weight: FloatArra
         lossless=all(lossless),
         table=table,
         source=kept[chosen],
+        places=places,
     )
+
+
+def _name_order(name: str) -> tuple[list[tuple[int, str] | str], str]:
+    # Numbers within names count as numbers, so an array's x0, x1, ..., x10 stay as they are.
+    parts = re.split(r"([0-9]+)", name)
+    return [(len(part), part) if place % 2 else part for place, part in enumerate(parts)], name
+
+
+def _in_order(values: Values, order: Sequence[Any]) -> Values:
+    # Categories become their places in the order.
+    places = np.array([*(order.index(category) for category in values.categories), 0])
+    return Values("number", places[values.data], values.missing)
 
 
 def _in_batches(spread: Spread, task: Callable[[int], Any], n_columns: int, n_rows: int) -> list[Any]:

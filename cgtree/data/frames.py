@@ -26,6 +26,15 @@ class Frame:
         """The columns whose type is categorical."""
         return {index for index, dtype in enumerate(self._frame.schema.dtypes()) if dtype in (nw.Categorical, nw.Enum)}
 
+    def category_orders(self) -> dict[int, list[Any]]:
+        """The categories of each column whose type puts them in order."""
+        columns = {index: self._frame.get_column(self._keys[index]) for index in self.categorical()}
+        return {
+            index: series.cat.get_categories().to_list()
+            for index, series in columns.items()
+            if nw.is_ordered_categorical(series) and len(series.cat.get_categories())
+        }
+
     def to_matrix(self) -> Array | None:
         """All cells in one array, if every column holds plain numbers. Wide integers beside floats are rounded."""
         native, library = self._frame.to_native(), self._frame.implementation

@@ -1,6 +1,5 @@
 """Names the columns that would mislead a fit: identifiers, copies of the label, and text that says too little."""
 
-import inspect
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -12,7 +11,7 @@ from cgtree.data.encode import Dataset
 from cgtree.data.values import Values
 from cgtree.errors import ColumnWarning
 from cgtree.support.arrays import Array, IndexArray
-from cgtree.support.wording import quote
+from cgtree.support.wording import callers_level, quote
 
 _MANY = 12  # distinct values. Fewer may all differ by chance, and lose nothing as categories
 _NEARLY_ALL = 0.9
@@ -43,11 +42,14 @@ def warn_of_columns(data: Dataset, labels: IndexArray, declared: set[int]) -> No
     for feature in _suspects(data):
         if problem := found.get(feature) or _problem(data, feature, feature in declared):
             found[feature] = problem
-    messages = [f"column {quote(data.columns[feature].name)} {found[feature]}" for feature in sorted(found)]
+    messages = [
+        f"column {quote(data.columns[feature].name)} {found[feature]}"
+        for feature in sorted(found, key=data.places.__getitem__)
+    ]
     if len(messages) > _MOST_WARNINGS + 1:
         messages[_MOST_WARNINGS:] = [f"{len(messages) - _MOST_WARNINGS:,} more columns may mislead in such ways."]
     for message in messages:
-        warnings.warn(message, ColumnWarning, stacklevel=_callers_level())
+        warnings.warn(message, ColumnWarning, stacklevel=callers_level())
 
 
 def is_identifier(name: str, values: Values) -> bool:
@@ -92,7 +94,7 @@ def _problem(data: Dataset, feature: int, declared: bool) -> str | None:
         cells = codes.repeat(data.count.astype(np.int64)).astype(np.int64) - 1
         values = Values("category", cells, cells < 0, categories=named)
     else:
-        values = data.table.read(feature, name, bool(data.categorical[feature]))
+        values = data.table.read(data.places[feature], name, data.columns[feature].kind == "category")
     if not declared and (look := _looks_like(values.categories)):
         return _describe_text(look, values.categories)
     if len(data.columns) > 1 and (is_identifier(name, values) or _counts_rows(name, values)):
@@ -141,11 +143,3 @@ def _restating(data: Dataset, labels: IndexArray) -> Iterator[tuple[int, str]]:
 def _one_to_one(table: Array) -> bool:
     agree = (table.max(axis=1) >= _RESTATED * table.sum(axis=1)) & table.any(axis=1)
     return bool(agree.all()) and len(set(table.argmax(axis=1).tolist())) == len(table)
-
-
-def _callers_level() -> int:
-    # A warning points to the user's own line, however deep the fit is.
-    frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ("cgtree", "sklearn"):
-        frame, level = frame.f_back, level + 1
-    return level

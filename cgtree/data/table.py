@@ -13,7 +13,7 @@ from scipy import sparse
 from cgtree.data.frames import as_frame
 from cgtree.data.values import Values, exact_floats, fits_floats, read_values
 from cgtree.support.arrays import Array
-from cgtree.support.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from cgtree.support.limits import MAX_CATEGORIES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 
 _SHORT_FRAME = 2**17  # rows, up to which copying a frame whole is quicker than visiting its columns
 
@@ -117,6 +117,25 @@ class Table:
                 raise ValueError(f"categorical_features has {len(listed)} booleans for {self.n_columns} columns.")
             return set(np.flatnonzero(listed).tolist())
         return {find_column(item, names, "categorical_features") for item in listed}
+
+    def category_orders(self, ordered_features: Any) -> dict[int, Sequence[Any]]:
+        """The categories, in order, of the columns that `ordered_features` means."""
+        known = self._frame.category_orders() if self._frame and ordered_features is not None else {}
+        if ordered_features is None or (isinstance(ordered_features, str) and ordered_features == "from_dtype"):
+            wanted = [place for place, order in known.items() if len(order) <= MAX_CATEGORIES]
+        elif isinstance(ordered_features, str) or not np.iterable(ordered_features):
+            raise ValueError(
+                f'ordered_features must be "from_dtype", None or a list of names, not {ordered_features!r}.'
+            )
+        else:
+            wanted = [find_column(item, self.names, "ordered_features") for item in ordered_features]
+        for place in wanted:
+            if not 0 < len(known.get(place, ())) <= MAX_CATEGORIES:
+                raise ValueError(
+                    f"ordered_features lists column {self.names[place]!r}, which is no ordered categorical of up to "
+                    f"{MAX_CATEGORIES} categories. Convert it, as by pandas.Categorical(values, order, ordered=True)."
+                )
+        return {place: read_values("", np.array(known[place], object), True).categories for place in wanted}
 
 
 def default_names(n_columns: int) -> list[str]:

@@ -21,6 +21,8 @@ def obstacle(problem: Problem) -> str | None:
     data = problem.data
     if problem.tied:
         return "its bounds know nothing of constraints, monotone columns or forced splits. Drop those"
+    if problem.regularisation.teacher is not None or problem.regularisation.auto_penalty:
+        return 'its bounds know nothing of a teacher or of leaf_penalty="auto", as in predictive(). Drop those'
     many = np.flatnonzero(data.categorical & (data.n_levels > MAX_GINI_CATEGORIES) & is_gini(problem))
     if len(many):
         return (

@@ -137,7 +137,7 @@ def _decode_result(record: dict[str, Any], decoder: Decoder) -> Result:
     types: dict[str, Any] = {"objective": real, "bound": real, "status": str, "lp_value": (*real, type(None))}
     types |= {"solver": (str, type(None)), "n_columns": real, "n_cuts": real, "n_rows": real}
     types |= {"constraints": list, "candidates": dict, "timings": dict, "history": list}
-    later = {"global_bound": real}  # than format 1
+    later = {"global_bound": real, "measured_on": str}  # than format 1
     types |= {key: allowed for key, allowed in later.items() if key in record}
     values = {key: decoder.decode(record[key]) for key in types if key in record}
     for key, allowed in types.items():

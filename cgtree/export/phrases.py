@@ -47,7 +47,12 @@ def phrase(column: Column, region: Region, say_missing: bool = True, max_categor
         return f"{name} is missing" if region.missing else f"{name} in {{}}"
     if region._replace(missing=True) == Region():
         return f"{name} is anything" if region.missing else f"{name} is not missing"
-    if region.only is not None:
+    if column.ordered:
+        places = sorted((set(range(len(column.categories))) if region.only is None else region.only) - region.but)
+        if not places or len(places) == len(column.categories):
+            return phrase(column, region._replace(only=None if places else frozenset(), but=frozenset()))
+        words = _range(column, name, places[0], places[-1])
+    elif region.only is not None:
         words = f"{name} {_listing(column, region.only, '=', 'in', max_categories)}"
     elif region.but:
         words = f"{name} {_listing(column, region.but, '!=', 'not in', max_categories)}"
@@ -64,6 +69,13 @@ def _bounds(column: Column, name: str, low: float, high: float) -> str:
     if high == math.inf:
         return f"{name} > {threshold_text(column, low)}"
     return f"{threshold_text(column, low)} < {name} <= {threshold_text(column, high)}"
+
+
+def _range(column: Column, name: str, first: int, last: int) -> str:
+    low, high = _category(column.categories[first - 1]), _category(column.categories[last])
+    if first == 0:
+        return f"{name} <= {high}"
+    return f"{name} > {low}" if last == len(column.categories) - 1 else f"{low} < {name} <= {high}"
 
 
 def _listing(column: Column, places: frozenset[int], one: str, many: str, limit: int | None) -> str:

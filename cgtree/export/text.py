@@ -26,23 +26,28 @@ def export_text(model: Model, exact: bool = False) -> str:
 
 def export_rules(model: Model, exact: bool = False) -> str:
     """The rules, from left to right. Each names a column at most once, and every row meets exactly one rule."""
+    return "".join(_rule(model, leaf, premise) for leaf, premise in premises(model, exact).items())
+
+
+def premises(model: Model, exact: bool, seen_only: bool = False) -> dict[int, str]:
+    """What leads a row to each leaf. With `seen_only`, "or missing" is said only where training had such rows."""
     tree = model.tree
 
-    def lines(node: int, regions: dict[int, Region]) -> Iterator[str]:
+    def below(node: int, regions: dict[int, Region]) -> Iterator[tuple[int, str]]:
         test = tree.condition(node)
         if test is None:
-            yield _rule(model, node, regions)
+            terms = [phrase(model.columns[feature], region) for feature, region in regions.items()]
+            yield node, " AND ".join(f"({term})" if term.endswith(" or missing") else term for term in terms) or "TRUE"
             return
         children = tree.children_left[node], tree.children_right[node]
+        so_far = regions.get(test.feature, Region()).meet(Region(missing=test.saw_missing or not seen_only))
         for side, child in zip(sides(model.columns[test.feature], test, exact), children, strict=True):
-            yield from lines(child, regions | {test.feature: side.meet(regions.get(test.feature, Region()))})
+            yield from below(int(child), regions | {test.feature: side.meet(so_far)})
 
-    return "".join(lines(0, {}))
+    return dict(below(0, {}))
 
 
-def _rule(model: Model, leaf: int, regions: dict[int, Region]) -> str:
-    terms = [phrase(model.columns[feature], region) for feature, region in regions.items()]
-    premise = " AND ".join(f"({term})" if term.endswith(" or missing") else term for term in terms) or "TRUE"
+def _rule(model: Model, leaf: int, premise: str) -> str:
     share = percent(model.tree.n_node_samples[leaf] / model.tree.n_node_samples[0])
     figures = f"support {rows_text(model, leaf)} ({share}), confidence {share_text(model, leaf)}"
     return f"IF {premise} THEN {class_text(model, leaf)}  [{figures}]\n"

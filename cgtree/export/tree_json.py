@@ -42,6 +42,8 @@ def _encode_column(column: Column) -> dict[str, Any]:
     record: dict[str, Any] = {"name": column.name, "kind": column.kind}
     if column.kind == "category":
         record["categories"] = list(column.categories)
+    if column.ordered:
+        record["ordered"] = True
     if column.time_zone is not None:
         record["time_zone"] = column.time_zone
     return record
@@ -133,7 +135,7 @@ def _decode_column(record: Any, where: str) -> Column:
     if len(set(categories)) < len(categories):
         raise ValueError(f"the categories of {where} repeat")
     zone = field(record, "time_zone", str, where) if kind == "datetime" and "time_zone" in record else None
-    return Column(name, kind, tuple(categories), zone)
+    return Column(name, kind, tuple(categories), zone, kind == "category" and record.get("ordered") is True)
 
 
 def _decode_node(record: Any, where: str, columns: tuple[Column, ...], n_classes: int, version: int) -> Node:

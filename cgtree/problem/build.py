@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from cgtree.constraints import Constraint, Fairness, MaxFeatures, Population
+from cgtree.constraints import Constraint, Fairness, ForceSplit, MaxFeatures, Population
 from cgtree.data.encode import encode
 from cgtree.data.misleading import warn_of_columns
 from cgtree.data.table import Table
 from cgtree.data.targets import read_class_weights, read_gains, read_groups, read_labels, read_weights
-from cgtree.problem.problem import Problem
-from cgtree.support.checks import check_integer, check_number
+from cgtree.problem.demands import read_forced, read_signs
+from cgtree.problem.problem import Problem, Regularisation
+from cgtree.support.arrays import FloatArray
+from cgtree.support.checks import check_choice, check_integer, check_number, check_number_or_auto
 from cgtree.support.limits import MAX_DEPTH, MAX_KINDS, check_limit
 from cgtree.support.run import Run
 
@@ -24,7 +26,10 @@ def state_problem(
     """Check everything that is cheap to check, then encode the table."""
     depth, max_leaves = read_size(params["max_depth"], params["max_leaf_nodes"])
     min_share = check_number("min_weight_fraction_leaf", params["min_weight_fraction_leaf"], 0, 0.5)
-    penalty_share = check_number("leaf_penalty", params["leaf_penalty"], 0)
+    penalty_share = check_number_or_auto("leaf_penalty", params["leaf_penalty"])
+    criterion = check_choice("criterion", params["criterion"], ("accuracy", "gini"))
+    shrinkage = check_number_or_auto("shrinkage", params["shrinkage"])
+    regularisation = Regularisation(_read_teacher(params["teacher"]), shrinkage, penalty_share is None)
     constraints = _read_constraints(params["constraints"])
 
     table = Table(X, limited=True)
@@ -38,18 +43,19 @@ def state_problem(
     totals = np.asarray(np.bincount(kinds, weights, n_kinds), np.float64).reshape(len(classes), n_groups)
     mass = read_class_weights(params["class_weight"], classes, totals.sum(axis=1)).repeat(n_groups)
     gain = read_gains(params["cost_matrix"], len(classes)).repeat(n_groups, axis=0) * mass[:, None]
-    population = Population(classes, totals, float(weights[weights > 0].min()))
+    population = Population(classes, totals, float(weights[weights > 0].min()), _row_weight(weights))
     rows = [row for constraint in constraints for row in constraint.inequalities(population)]
 
     total_mass, most = float(totals.ravel() @ mass), float(totals.ravel() @ gain.max(axis=1))
     if not math.isfinite(total_mass + most):
         raise ValueError("sample_weight, class_weight and cost_matrix are too large to multiply. Scale them down.")
+    most = total_mass if criterion == "gini" else most
     unit = 1.0 if most == 0 or 1 <= most <= 2**31 else 2.0 ** max(math.frexp(most)[1] - 16, -1000)
     max_features = min((int(c.n) for c in constraints if isinstance(c, MaxFeatures)), default=math.inf)
     declared = table.declared_categorical(params["categorical_features"])
-    data = encode(table, declared, kinds, weights, run)
+    data = encode(table, declared, table.category_orders(params["ordered_features"]), kinds, weights, run)
     if not run.deadline._outer:  # a fit inside another, such as a fold, leaves it to that one
-        warn_of_columns(data, labels, declared)
+        warn_of_columns(data, labels, {data.places.index(place) for place in declared})
     return Problem(
         data=data,
         population=population,
@@ -60,12 +66,20 @@ def state_problem(
         min_rows=min_rows,
         min_mass=min_share * total_mass * (1 - 1e-12),
         max_leaves=max_leaves,
-        penalty=penalty_share * total_mass / unit,
+        penalty=(penalty_share or 0.0) * total_mass / unit,
         constraints=constraints,
         side=np.array([row.coefficients.ravel() for row in rows]).reshape(len(rows), n_kinds),
         side_label=np.array([row.label for row in rows], np.int32),
         side_limit=np.array([row.limit for row in rows], np.float64),
         max_features=int(max_features) if max_features < min(table.n_columns, max_leaves - 1) else None,
+        criterion=criterion,
+        stake=mass / unit,
+        split_cost=np.zeros(table.n_columns),
+        signs=read_signs(params["monotonic_cst"], data, len(classes)),
+        forced=read_forced(
+            [c for c in constraints if isinstance(c, ForceSplit)], data, depth, max_leaves, max_features
+        ),
+        regularisation=regularisation,
     )
 
 
@@ -75,6 +89,22 @@ def read_size(max_depth: Any, max_leaf_nodes: Any) -> tuple[int, int]:
     return depth, 2**depth if max_leaf_nodes is None else min(
         2**depth, check_integer("max_leaf_nodes", max_leaf_nodes, 1)
     )
+
+
+def _row_weight(weights: FloatArray) -> float:
+    # Whole weights from 1 up say how often a row occurs. Others get Kish's effective sample size.
+    if weights[weights > 0].min() == 1 and not (weights % 1).any():
+        return 1.0
+    return float(weights @ (weights / weights.sum()))
+
+
+def _read_teacher(given: Any) -> Any:
+    is_classifier = hasattr(given, "get_params") and hasattr(given, "predict_proba") and not isinstance(given, type)
+    if not (given is None or is_classifier or (isinstance(given, str) and given == "auto")):
+        raise ValueError(
+            f'teacher must be None, "auto" or a scikit-learn classifier with predict_proba, not {given!r}.'
+        )
+    return given
 
 
 def _read_constraints(given: Any) -> tuple[Constraint, ...]:

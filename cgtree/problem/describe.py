@@ -11,6 +11,7 @@ from cgtree.data.values import DAY
 from cgtree.problem.problem import Problem
 from cgtree.problem.proposal import Proposal
 from cgtree.problem.splits import Split
+from cgtree.tree import Column
 
 _UNITS = {DAY: "D", 10**9: "s", 10**6: "ms", 10**3: "us", 1: "ns"}
 
@@ -35,8 +36,8 @@ def describe(problem: Problem, proposal: Proposal) -> dict[int, list[tuple[Any, 
     for node, splits in sets.items() if proposal.thresholds else ():
         for rank, split in enumerate(splits):
             if (node, split) in proposal.thresholds:
-                threshold = _natural(data.columns[split.feature].kind, proposal.thresholds[node, split])
-                described[node][rank] = (split.feature, threshold, *told[split][2:])
+                threshold = _natural(data.columns[split.feature], proposal.thresholds[node, split])
+                described[node][rank] = (data.places[split.feature], threshold, *told[split][2:])
     return described
 
 
@@ -46,40 +47,31 @@ def _category_splits(data: Dataset, feature: int, splits: list[Split]) -> list[t
     for split in splits:
         members = split.members or 0
         left = tuple(name for code, name in enumerate(names, 1) if members >> code & 1)
-        told.append((feature, left, *_side(data, feature, bool(members & 1))))
+        told.append((data.places[feature], left, *_side(data, feature, bool(members & 1))))
     return told
 
 
 def _threshold_splits(data: Dataset, feature: int, splits: list[Split]) -> list[tuple[Any, ...]]:
-    kind, n_levels = data.columns[feature].kind, int(data.n_levels[feature])
-    value, tick = _values(data, feature, [s.high + up for s in splits if 0 < s.high < n_levels for up in (0, 1)])
+    column, n_levels = data.columns[feature], int(data.n_levels[feature])
+    value, tick = data.values_of_codes(feature, [s.high + up for s in splits if 0 < s.high < n_levels for up in (0, 1)])
     sides = [_side(data, feature, low == 0) for low in (0, 1)]
     told = []
     for _, low, high, _ in splits:
         threshold: Any = math.inf if high else -math.inf
         if 0 < high < n_levels:
-            threshold = _natural(kind, midpoint(value[high], value[high + 1]), tick)
-        told.append((feature, threshold, *sides[low]))
+            threshold = _natural(column, midpoint(value[high], value[high + 1]), tick)
+        told.append((data.places[feature], threshold, *sides[low]))
     return told
-
-
-def _values(data: Dataset, feature: int, codes: list[int]) -> tuple[dict[int, float], int]:
-    # Only the rows that have these codes are looked up, as a column may have millions of levels.
-    if not codes:
-        return {}, 1
-    column, wanted = data.codes[feature], np.zeros(data.n_levels[feature] + 1, bool)
-    wanted[codes] = True
-    rows, row_of = np.flatnonzero(wanted.take(column)), np.empty(len(wanted), np.int64)
-    row_of[column[rows]] = rows
-    cells, tick = data.values(feature, row_of[codes])
-    return {code: data.exact(feature, cell, tick) for code, cell in zip(codes, cells.tolist(), strict=True)}, tick
 
 
 def _side(data: Dataset, feature: int, missing_left: bool) -> tuple[str, ...]:
     return ("left" if missing_left else "right",) if data.has_missing[feature] else ()
 
 
-def _natural(kind: str, threshold: float, tick: int = 1) -> Any:
+def _natural(column: Column, threshold: float, tick: int = 1) -> Any:
+    kind = column.kind
+    if column.ordered:
+        return column.categories[int(threshold)]
     if kind not in ("date", "datetime", "duration"):
         return threshold
     # No cell lies within a tick, so rounding down to one moves no row.

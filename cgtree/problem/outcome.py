@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cgtree.problem.problem import Problem, Verdict
 from cgtree.problem.proposal import Proposal
+from cgtree.support.arrays import FloatArray
 from cgtree.tree import Model
 
 
@@ -22,6 +23,13 @@ class Outcome:
     n_cuts: int = 0
 
 
+class Nodes(NamedTuple):
+    """What the estimates of a finished tree's frequencies need to know."""
+
+    totals: FloatArray  # by node
+    order: list[tuple[int, int]]  # the (lower, higher) pairs of leaves under the monotone constraints
+
+
 class Fit(NamedTuple):
     """The end of the pipeline, and the way to it."""
 
@@ -30,3 +38,4 @@ class Fit(NamedTuple):
     outcome: Outcome
     model: Model | None = None  # None if no tree met the constraints
     value: float = -float("inf")
+    nodes: Nodes | None = None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgtree.support.arrays import BoolArray, CodeArray, IntArray
+from cgtree.support.arrays import BoolArray, CodeArray, IndexArray, IntArray
 
 TOP = 2**31 - 1  # above every code
 SPLIT_WORDS = 12  # the size of struct Split in _core/common.pxd
@@ -43,6 +43,19 @@ class Draft(NamedTuple):
 def leaves_of(shape: Shape) -> list[int]:
     """The nodes at which rows end."""
     return [child for node in shape for child in (2 * node + 1, 2 * node + 2) if child not in shape] or [0]
+
+
+def rows_by_leaf(shape: Shape, codes: CodeArray) -> dict[int, IndexArray]:
+    """The rows of each leaf that has any."""
+    found, todo = {}, [(0, np.arange(codes.shape[1]))]
+    while todo:
+        node, rows = todo.pop()
+        if node in shape:
+            left = shape[node].goes_left(codes[shape[node].feature].take(rows))
+            todo += [(2 * node + 2, rows.compress(~left)), (2 * node + 1, rows.compress(left))]
+        elif len(rows):
+            found[node] = rows
+    return found
 
 
 def level_of(node: int) -> int:

@@ -1,17 +1,23 @@
 """Tells the user what a fit achieved and proved, or why it has no tree."""
 
 import math
+import warnings
 
-from cgtree.errors import InfeasibleError
+import numpy as np
+
+from cgtree.errors import InfeasibleError, TimeLimitWarning, TrivialTreeWarning
 from cgtree.problem.describe import describe
 from cgtree.problem.outcome import Fit
+from cgtree.problem.problem import Problem
 from cgtree.result import Result
+from cgtree.support.progress import ROWS_RIGHT
 from cgtree.support.run import Run
+from cgtree.support.wording import callers_level
 
 
 def summarise(fit: Fit, run: Run) -> Result:
     """The fit's `result_`. Raises InfeasibleError if no tree met the constraints."""
-    problem, proposal, outcome, model, value = fit
+    problem, proposal, outcome, model, value, _ = fit
     if model is None:
         raise InfeasibleError(_explain_failure(fit, run))
     with run.progress.stage("tidy"):
@@ -33,6 +39,51 @@ def summarise(fit: Fit, run: Run) -> Result:
         timings=run.progress.timings,
         history=run.progress.history,
         global_bound=global_bound * problem.unit,
+        measured_on="training and invented rows" if problem.taught else "training rows",
+    )
+
+
+def measure_of(problem: Problem) -> str:
+    """The objective, in the user's words."""
+    if problem.gini or problem.taught:
+        return f"{'Gini' if problem.gini else 'accuracy'} score" + " with the teacher" * problem.taught
+    ones = np.array_equal(problem.gain, np.eye(problem.n_classes).repeat(problem.n_kinds // problem.n_classes, axis=0))
+    return (
+        ROWS_RIGHT
+        if ones and not problem.penalty and (problem.data.weight == problem.data.count).all()
+        else "objective"
+    )
+
+
+def warn_of_fit(fit: Fit, result: Result) -> None:
+    """Warn if the time ran out, or if the tree is one leaf though the user allowed more."""
+    if result.status == "time_limit":
+        message = "The fit reached its time_limit, and returns the best tree that it had. Raise time_limit for more."
+        warnings.warn(message, TimeLimitWarning, stacklevel=callers_level())
+    elif fit.model and fit.model.tree.n_leaves == 1 and fit.problem.max_leaves > 1:
+        warnings.warn(
+            f"The tree is one leaf: {_why_one_leaf(fit.problem)}", TrivialTreeWarning, stacklevel=callers_level()
+        )
+
+
+def _why_one_leaf(problem: Problem) -> str:
+    data, totals = problem.data, problem.totals(slice(None))
+    if np.count_nonzero(problem.stakes(totals)) < 2:
+        return "all rows that have weight are of one class."
+    if not (data.n_levels + data.has_missing > 1).any():
+        return "no column differs between the rows."
+    if problem.too_small(totals / 2):
+        return "two leaves would be too small. Lower min_samples_leaf or min_weight_fraction_leaf."
+    limits = {"min_samples_leaf": problem.min_rows > 1, "min_weight_fraction_leaf": problem.min_mass > 0}
+    limits |= {"leaf_penalty": problem.penalty > 0, "the constraints": problem.tied}
+    binding = " and ".join(name for name, holds in limits.items() if holds)
+    within = f" within the limits set by {binding}" if binding else ""
+    if problem.gini:
+        return f"no split was found that lowers the impurity{within}. Try more rows, other columns or looser limits."
+    return (
+        f"no split was found that gets more rows right than one answer for all{within}, as happens where a class is "
+        'rare. To tell the rows apart by risk, use predictive() or criterion="gini". To have a rare class predicted, '
+        'use class_weight="balanced" or MinRecall.'
     )
 
 

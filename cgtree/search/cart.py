@@ -24,10 +24,13 @@ class Grower:
     def __init__(self, problem: Problem, workers: Workers, deadline: Deadline) -> None:
         self._problem, self._workers, self._deadline = problem, workers, deadline
         data = problem.data
-        weight = data.weight * problem.mass[data.kind]
+        weight = data.weight * problem.stake[data.kind]
         # The kernel multiplies three weights. A power of two keeps that in range, and rounds nothing.
         exponent = math.frexp(weight.max())[1]
-        self._weight, self._min_weight = np.ldexp(weight, -exponent), math.ldexp(problem.min_mass, -exponent)
+        self._weight, self._min_weight = (
+            np.ldexp(weight, -exponent),
+            math.ldexp(problem.min_mass / problem.unit, -exponent),
+        )
         self._label = data.kind // np.int32(problem.n_kinds // problem.n_classes)
         lightest = float(data.weight.min())
         self._units = np.rint(np.minimum(data.weight, _MAX_UNITS * lightest) / lightest).astype(np.int32)

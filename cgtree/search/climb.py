@@ -60,11 +60,20 @@ class Contender(NamedTuple):
 class Climber:
     """The search on one sample. It keeps no state, so threads can share it."""
 
+    SAMPLES = (12_000, 36_000)  # entries for the early and the late rounds of a race ...
+    MOST_WHOLE = 36_000  # ... unless the rows are no more than this
+    FIRST_WORK = 250  # for each cell, that a start needs for a few dozen kicks
+
     def __init__(self, problem: Problem, size: int, deadline: Deadline) -> None:
         self.problem, self.deadline, self.sample = problem, deadline, Sample(problem, size)
         self.columns = np.flatnonzero(problem.data.n_levels + problem.data.has_missing > 1)
         # The tree's own columns come on top of these.
         self._width = min(_MOST_COLUMNS, 2**23 // len(self.sample.row))
+
+    @staticmethod
+    def last_sample(problem: Problem) -> int:
+        """As many rows as the bitsets have room for, unless costs among many classes make each row many entries."""
+        return min(2**27 >> problem.depth, max(2**22, 4 * len(problem.data.kind)))
 
     def start(self, blank: Contender, count: int, work: float, rng: np.random.Generator) -> list[Contender]:
         """Grow new trees at random, and give each a share of the work."""

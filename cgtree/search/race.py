@@ -10,6 +10,7 @@ import numpy as np
 from cgtree.problem.problem import Problem
 from cgtree.problem.splits import Draft, Shape
 from cgtree.search.climb import Climber, Contender
+from cgtree.search.leafwise import LeafwiseClimber
 from cgtree.support.arrays import IndexArray
 from cgtree.support.deadline import Deadline
 from cgtree.support.run import Run
@@ -17,7 +18,6 @@ from cgtree.support.run import Run
 _WORK = 1.4e9  # at depth 4, for a table of 25,000 to a million cells
 _BY_DEPTH = (0.05, 0.2, 1, 1, 2.2, 4.2, 4.2, 4.2)
 _BRIEF = 8e6  # work that is not worth a change of thread
-_FIRST_SAMPLE, _LATER_SAMPLE = 12_000, 36_000  # entries, where the rows are more than the latter
 _BROOD, _GENERATIONS = 16, 16  # of sets of columns
 
 Task = Callable[[np.random.Generator], list[Contender]]
@@ -36,17 +36,25 @@ def budget(problem: Problem) -> float:
 class Race:
     """Each task has its own seed and a fixed amount of work, so the result does not depend on the threads."""
 
-    def __init__(self, problem: Problem, run: Run, deadline: Deadline, work: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        run: Run,
+        deadline: Deadline,
+        work: float,
+        kind: type[Climber | LeafwiseClimber] = Climber,
+    ) -> None:
         self._problem, self._run, self._deadline, self._work = problem, run, deadline, work
-        self._n_tasks, self._best = 0, -math.inf
+        self._kind, self._n_tasks, self._best = kind, 0, -math.inf
+        self._climber: Climber | LeafwiseClimber
         self._past: list[Contender] = []
 
     def run(self, shapes: list[Shape]) -> list[Draft]:
         """The good trees, from the last round's best backwards. `shapes` join the random starts."""
-        problem, large = self._problem, len(self._problem.data.kind) > _LATER_SAMPLE
+        problem, large = self._problem, len(self._problem.data.kind) > self._kind.MOST_WHOLE
         if self._deadline.expired():
             return []
-        self._use_sample(_FIRST_SAMPLE if large else _LATER_SAMPLE)
+        self._use_sample(self._kind.SAMPLES[not large])
         field = [Contender.of(shape, problem.depth) for shape in shapes or [{}]]
         if problem.max_features is None:
             field = self._climb(field, min(self._work / 16, 6e6))  # enough for an easy problem
@@ -61,12 +69,11 @@ class Race:
             if self._is_over(field):
                 break
             if large and left == 2:
-                self._use_sample(_LATER_SAMPLE)
+                self._use_sample(self._kind.SAMPLES[1])
             field = self._climb(_varied(field, 2**left), share)
 
         if not self._climber.sample.whole and not self._is_over(field):
-            # As many rows as the bitsets have room for, unless costs among many classes make each row many entries.
-            self._use_sample(min(2**27 >> problem.depth, max(2**22, 4 * len(problem.data.kind))))
+            self._use_sample(self._kind.last_sample(problem))
             for _ in range(2):
                 field = self._climb([field[0]] * (2 if problem.data.codes.size < 2**23 else 1), share / 2)
         return [contender.draft() for contender in (field + self._past)[:32]]
@@ -74,14 +81,14 @@ class Race:
     def _count_rounds(self) -> int:
         # As many as leave each first start the work for a few dozen kicks.
         cells = len(self._climber.sample.row) * min(len(self._climber.columns), 36)
-        n_starts = self._work / (250 * cells * 2 ** (self._problem.depth - 4))
+        n_starts = self._work / (self._kind.FIRST_WORK * cells * 2 ** (self._problem.depth - 4))
         return round(math.log2(min(max(n_starts, 8), 256)))
 
     def _is_over(self, field: list[Contender]) -> bool:
         return self._climber.is_perfect(field[0]) or self._deadline.expired()
 
     def _use_sample(self, size: int) -> None:
-        build = partial(Climber, self._problem, deadline=self._deadline)
+        build: Callable[[int], Climber | LeafwiseClimber] = partial(self._kind, self._problem, deadline=self._deadline)
         brief = len(self._problem.data.kind) < 100_000
         self._climber = self._run.workers.map(build, [size], self._deadline, brief=brief)[0]
 
@@ -92,11 +99,16 @@ class Race:
         counts = np.bincount(uses[uses >= 0], minlength=len(self._problem.data.codes))[usable]
         appeal, n = counts + max(counts.mean() / 2, 1e-3), min(n, len(usable))
 
+        forced = np.array([one.feature for one in self._problem.forced.values()], np.int64)
+
         def fill(kept: IndexArray) -> IndexArray:
+            kept = np.union1d(kept, forced)
+            if len(kept) >= n:
+                return kept
             chance = np.where(np.isin(usable, kept), 0, appeal)
             return np.union1d(kept, rng.choice(usable, n - len(kept), False, chance / chance.sum()))
 
-        favourites = np.sort(usable[np.argsort(-appeal, kind="stable")[:n]])
+        favourites = np.sort(usable[np.lexsort((-appeal, ~np.isin(usable, forced)))[:n]])
         brood = [start._replace(columns=fill(usable[:0]) if i else favourites) for i in range(_BROOD)]
         field: list[Contender] = []
         for _ in range(_GENERATIONS):

@@ -3,6 +3,9 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from cgtree.colgen.labels import relabel
 from cgtree.exact.all_splits import count_splits, count_useful_paths, list_splits
 from cgtree.exact.attempt import Attempt, least_work, obstacle
 from cgtree.exact.rows import is_gini, list_axes
@@ -11,6 +14,8 @@ from cgtree.problem.problem import Problem, Verdict
 from cgtree.problem.proposal import Brief, Proposal
 from cgtree.problem.splits import Draft, Shape, Split, paths_by_node
 from cgtree.search.cart import Grower
+from cgtree.search.climb import Climber
+from cgtree.search.leafwise import LeafwiseClimber
 from cgtree.search.race import Race, budget
 from cgtree.support.limits import branch_bits_limit
 from cgtree.support.run import Run
@@ -25,6 +30,8 @@ _PROOF_TIME_SHARE = 0.98  # under `prove`, which leaves the later stages next to
 _SMALL_PROOF = 1.5e8  # work that a proof may take, however small the table
 _START_SHARE = 0.2  # of a proof's least work, for the search that gives it a tree to beat
 _LEAST_SHARE = 0.4  # of the search's work, that it keeps after a proof was given up
+_GUIDE_SHARE = {(True, True): 0, (True, False): 0.2, (False, True): 0.1, (False, False): 0.7}
+_LEAFWISE_SHARE = {True: 0.1, False: 1}
 
 
 class Routes:
@@ -50,14 +57,14 @@ class Routes:
     def single_leaf(self) -> Proposal | None:
         """No split is possible, allowed or of any use."""
         problem = self._problem
-        if count_splits(problem) and problem.max_leaves > 1 and problem.n_classes > 1:
+        if problem.forced or (count_splits(problem) and problem.max_leaves > 1 and problem.n_classes > 1):
             return None
         return Proposal([[] for _ in range(self._n_inner)], [problem.judge({})], complete=True)
 
     def shallow_proof(self) -> Proposal | None:
         """The optimal tree of depth 1 or 2, if the proof is cheap and the tree meets the constraints."""
         problem = self._problem
-        if min(problem.depth, problem.max_leaves - 1) > 2:
+        if min(problem.depth, problem.max_leaves - 1) > 2 or problem.gini or problem.taught:
             return None
         tree, self._bound = solve_shallow(problem, self._run, self._deadline, self._effort)
         self._found += [tree] if tree else []
@@ -109,11 +116,33 @@ class Routes:
         # The best tree, and all good ones. The search starts from the given trees, or else from CART's.
         problem, run = self._problem, self._run
         if not self._shapes and len(problem.data.kind) <= _CART_ROWS:
-            self._found.append(problem.judge(Grower(problem, run.workers, self._deadline).whole(run.seed)))
-        starts = [*self._shapes, *(start.draft.shape for start in self._found)]
-        drafts = Race(problem, run, self._deadline, work).run(starts) if work else []
-        self._found[:0] = [problem.judge(*draft) for draft in drafts[: 4 if problem.tied else 1]]
+            self._found.append(
+                self._judge(problem.judge(Grower(problem, run.workers, self._deadline).whole(run.seed)).draft)
+            )
+        drafts: list[Draft] = []
+        for kind, seen, share in _searches(problem) if work else ():
+            starts = [*self._shapes, *(start.draft.shape for start in self._found)]
+            found = Race(seen, run, self._deadline, share * work, kind).run(starts)
+            self._found[:0] = [self._judge(draft) for draft in found[: 4 if problem.tied else 1]]
+            drafts[:0] = found
         return problem.best_of(self._found), drafts
+
+    def _judge(self, draft: Draft) -> Verdict:
+        problem = self._problem
+        tree = problem.judge(draft.shape, draft.labels if problem.ties_labels or not problem.gini else None)
+        return relabel(problem, tree, self._run) if problem.ties_labels and 0 < tree.violation < math.inf else tree
+
+
+def _searches(problem: Problem) -> list[tuple[type[Climber | LeafwiseClimber], Problem, float]]:
+    # Each kernel that has something to give, the problem as it sees it, and its share of the work.
+    none = np.zeros_like(problem.signs)
+    if not (problem.gini or problem.taught or problem.monotone or problem.forced or problem.split_cost.any()):
+        return [(Climber, problem, 1.0)]
+    counted = replace(problem, criterion="accuracy", signs=none, forced={}, split_cost=np.zeros(len(none)))
+    guide = _GUIDE_SHARE[problem.gini, problem.taught]
+    return [(Climber, counted, guide)] * (guide > 0) + [
+        (LeafwiseClimber, problem.without_sides(), _LEAFWISE_SHARE[problem.taught] / (4 if len(problem.side) else 1))
+    ]
 
 
 def with_proof(problem: Problem, proposal: Proposal, run: Run) -> Proposal:
@@ -146,7 +175,7 @@ def _splits_are_few(problem: Problem, run: Run, effort: float) -> bool:
 
 def _room(problem: Problem, run: Run, steps: float) -> float:
     # The number of paths that the optimiser gets through in about so many steps.
-    n_paths = 2 * steps / (len(problem.data.kind) / 64 + 8 * problem.n_kinds)
+    n_paths = 2 * steps / (len(problem.data.kind) / (4 if problem.taught else 64) + 8 * problem.n_kinds)
     if problem.tied or run.always_master:
         return min(n_paths, _MASTER_PATHS, _MASTER_CELLS / problem.n_kinds)
     return n_paths

@@ -64,7 +64,7 @@ class Sample:
             mass = self._channel(problem.mass[self._row_kind] * (np.diff(self._row_kind, prepend=-1) > 0))
             self.size_rates.append(mass.rates)
             self.sizes.append(math.ceil(problem.min_mass * mass.scale + mass.error))
-        self.counted = problem.min_rows > 1
+        self.counted = problem.counts_rows
         if self.counted:
             self.sizes.append(min(problem.min_rows, _RANGE))
 
@@ -107,10 +107,16 @@ def _draw(problem: Problem, stake: FloatArray, per_kind: IndexArray, size: int) 
     stake = stake / stake.max() + 0.01 if stake.any() else stake + 1
     shares = problem.population.totals.ravel() / problem.population.totals.sum()
     priority = data.weight / data.weight.max() * np.sqrt(stake / np.maximum(shares, 1e-9))[data.kind]
-    chance = np.zeros(n_rows)
-    for _ in range(4):
-        sure = chance >= 1
-        chance = np.minimum(priority * (max(wanted - sure.sum(), 1) / max(priority[~sure].sum(), 1e-300)), 1)
+    chance = chances(priority, wanted)
     # The rows are in the order of a hash, so their places serve as random numbers.
     rows = np.flatnonzero(np.arange(n_rows) < chance * n_rows)
     return rows, 1 / chance[rows]
+
+
+def chances(priority: FloatArray, wanted: float) -> FloatArray:
+    """Each row's chance of being in a sample of about that size: in proportion to its priority, but at most 1."""
+    chance = np.zeros(len(priority))
+    for _ in range(4):
+        sure = chance >= 1
+        chance = np.minimum(priority * (max(wanted - sure.sum(), 1) / max(priority[~sure].sum(), 1e-300)), 1)
+    return chance

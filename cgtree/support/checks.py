@@ -25,6 +25,11 @@ def check_number(name: str, value: Any, low: float, high: float = math.inf, *, a
     return number
 
 
+def check_number_or_auto(name: str, value: Any) -> float | None:
+    """The value, if it is a finite number from 0 up, or None if it is "auto"."""
+    return None if isinstance(value, str) and value == "auto" else check_number(f'{name}, unless "auto",', value, 0)
+
+
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """The value, if it is one of the choices."""
     if not isinstance(value, str) or value not in choices:
@@ -37,3 +42,10 @@ def check_flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def find_class(label: Any, classes: list[Any], asked_by: str) -> int:
+    """The place of a label among the classes."""
+    if np.ndim(label) or label not in classes:
+        raise ValueError(f"{asked_by} names the label {label!r}, which is not among the classes {classes[:20]}.")
+    return classes.index(label)

@@ -1,5 +1,6 @@
 """Names, counts and hints, as messages give them."""
 
+import inspect
 import warnings
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -38,3 +39,11 @@ def suggest(name: str, names: Sequence[str], plural: str) -> str:
     """A sentence that offers the nearest name, or else all of them."""
     near = nearest(name, names)
     return f"The {plural} are {listing(names)}." if near is None else f"Did you mean {quote(near)}?"
+
+
+def callers_level() -> int:
+    """The `stacklevel` at which a warning points to the user's own line, however deep the fit is."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ("cgtree", "sklearn"):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -1,0 +1,57 @@
+"""Sets a problem up for new rows: has its teacher label invented rows, and settles its penalty."""
+
+import numpy as np
+
+from cgtree.new_rows.invention import invent, with_rows
+from cgtree.new_rows.penalty import with_auto_penalty
+from cgtree.new_rows.teacher import Task, as_numbers, ask, ask_forests
+from cgtree.new_rows.yardstick import tree_is_better
+from cgtree.problem.problem import Problem
+from cgtree.support.arrays import IndexArray
+from cgtree.support.run import Run
+
+_INVENTED_ROWS, _FEWEST_INVENTED = 8_000, 500
+_FOLDS = 3
+_MOST_CELLS = 2**24  # invented rows times columns times classes
+_MOST_ROWS = 20_000  # that a teacher sees. "auto" is no teacher beyond that, as so many rows steady a tree themselves
+_TIME_SHARE = 0.5
+# The real labels' part in the objective grows with the rows, towards a limit. It is half way there at so many rows
+# of pure noise, and sooner where the teacher finds less noise.
+_MOST_OWN, _HALF_WAY = 0.8, 4_000
+_LEAST_NOISE = 0.05
+
+
+def regularise(problem: Problem, run: Run) -> Problem:
+    """The problem as it is to be optimised."""
+    noise = 1.0
+    if problem.regularisation.teacher is not None and np.count_nonzero(problem.by_class(problem.root_totals)) > 1:
+        with run.progress.stage("teacher"):
+            problem, noise = _teach(problem, run) or (problem, noise)
+    return with_auto_penalty(problem, noise) if problem.regularisation.auto_penalty else problem
+
+
+def _teach(problem: Problem, run: Run) -> tuple[Problem, float] | None:
+    # The taught problem, and the share of the labels' impurity that the teacher cannot explain.
+    data, teacher, rng = problem.data, problem.regularisation.teacher, np.random.default_rng(run.seed)
+    n_invented = min(_INVENTED_ROWS, _MOST_CELLS // (len(data.codes) * problem.n_classes))
+    if isinstance(teacher, str) and (len(data.kind) > _MOST_ROWS or n_invented < _FEWEST_INVENTED):
+        return None
+    rows = _draw_rows(problem, rng)
+    codes = invent(data, rows, max(n_invented, _FEWEST_INVENTED), rng)
+    numbers, folds = as_numbers(data, np.hstack((data.codes[:, rows], codes))), rng.permutation(len(data.kind)) % _FOLDS
+    task = Task(numbers[: len(rows)], problem.labels[rows], folds[rows], numbers[len(rows) :], problem.n_classes)
+    deadline = run.deadline.share(_TIME_SHARE)
+    lesson = ask_forests(task, run, deadline) if isinstance(teacher, str) else ask(teacher, task, run.seed, deadline)
+    if lesson is None or tree_is_better(problem, rows, folds, lesson.unseen, run):
+        return None
+    truth = np.eye(problem.n_classes)[task.y]
+    noise = np.clip(((lesson.unseen - truth) ** 2).mean(axis=0).sum() / (truth.var(axis=0).sum() or 1), _LEAST_NOISE, 1)
+    own = _MOST_OWN * problem.n_effective / (problem.n_effective + _HALF_WAY * noise)
+    return with_rows(problem, codes, lesson.invented, own), float(noise)
+
+
+def _draw_rows(problem: Problem, rng: np.random.Generator) -> IndexArray:
+    # The rows of the data, each as often as its weight says, so that a teacher need not take weights.
+    count = int(min(np.rint(problem.n_effective), _MOST_ROWS))
+    ends = np.cumsum(problem.data.weight)
+    return np.searchsorted(ends, (np.arange(count) + rng.uniform(0.01, 0.99)) * (ends[-1] / count))
