@@ -182,6 +182,7 @@ class CGTreeClassifier(ExportsMixin, ClassifierMixin, Parameters):
     def _adopt(self, model: Model, result: Result, named: bool, reading: dict[str, Any] | None = None) -> Self:
         self.tree_, self.columns_, self.classes_ = model
         self.n_features_in_, self.result_, self._reading = len(model.columns), result, reading
+        self.__dict__.setdefault("_numbered", False)
         self.__dict__.pop("feature_names_in_", None)
         if named:
             self.feature_names_in_ = np.array([column.name for column in model.columns], object)

@@ -64,6 +64,7 @@ _DEPARTURES: dict[str, dict[str, Any]] = {
         "instant": "CONVERT_TZ({x}, @@session.time_zone, '+00:00') {op} CAST('{micro}' AS DATETIME(6))",
     },
     "spark": {
+        "text": lambda text: _translated("spark").text(text).replace("${", "$\\{"),  # it would fill in a variable
         "moment": "CAST({x} AS TIMESTAMP_NTZ) {op} CAST('{micro}' AS TIMESTAMP_NTZ)",
         "duration": "{x} {op} INTERVAL '{microseconds}' MICROSECOND",
     },

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from sklearn.tree._tree import NODE_DTYPE, TREE_UNDEFINED, Tree
 from cgtree.data.leaves import leaves_of_rows, read_like
 from cgtree.data.table import Table, default_names
 from cgtree.export.phrases import branch_phrases
+from cgtree.export.thresholds import category_kind
 from cgtree.support.arrays import Array, FloatArray
 from cgtree.tree import LEAF, Column, Condition, Model, Node, normalised
 from cgtree.tree import Tree as OwnTree
@@ -149,6 +151,10 @@ def _add_categories(converted: DecisionTreeClassifier, model: Model) -> Array:
     converted.is_categorical_ = converted._preprocessor = converted._categorical_encoder = None
     if not has_text and all(counts[feature] < 0 for feature in used):
         return np.full_like(counts, -1)
+    if any(counts[feature] > 0 and category_kind(model.columns[feature]) != "string" for feature in used):
+        warnings.warn(
+            "SHAP and dtreeviz misread splits on categories. Give them to_sklearn(encode=True).", stacklevel=4
+        )
     converted.categorical_features = converted.is_categorical_ = counts > 0
     converted._preprocessor = _Coder(model.columns, used, counts > 0)
     return counts

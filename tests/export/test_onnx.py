@@ -4,7 +4,6 @@ import numpy as np
 import onnx
 import pandas as pd
 import pytest
-import skl2onnx
 from numpy.testing import assert_array_equal
 from sklearn.datasets import load_wine
 
@@ -14,6 +13,7 @@ from tests.export.cases import AWKWARD, in_onnx, onnx_session, quick, random_fit
 
 
 def through_scikit_learn(model, X):
+    skl2onnx = pytest.importorskip("skl2onnx", exc_type=ImportError)  # 1.20 does not import beside scikit-learn 1.10
     converted = skl2onnx.to_onnx(model.to_sklearn(), X[:1], target_opset={"": 17, "ai.onnx.ml": 3})
     return onnx_session(converted).run(None, {"X": X})[0]
 

@@ -1,4 +1,5 @@
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,8 @@ def test_a_split_that_scikit_learn_cannot_express_is_named(cells, cause):
 @pytest.mark.parametrize("seed", range(9))
 def test_categories_become_scikit_learns_own_splits(seed):
     model, *tables = random_fit(seed, [["text"], ["code", "count"], ["text", "code", "single"]][seed % 3])
-    converted = pickle.loads(pickle.dumps(model.to_sklearn()))
+    with pytest.warns(UserWarning, match="encode=True") if seed % 3 else nullcontext():
+        converted = pickle.loads(pickle.dumps(model.to_sklearn()))
     assert converted.is_categorical_.tolist() == [column.kind == "category" for column in model.columns_]
     for rows in tables:
         assert (converted.apply(rows) == model.apply(rows)).all()

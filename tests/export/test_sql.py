@@ -177,6 +177,10 @@ def test_every_dialect_parses_with_its_names_and_texts_whole(of_each_kind, diale
         assert word in {text.name for text in parsed.find_all(exp.Literal, exp.National)}
 
 
+def test_spark_finds_no_variable_in_a_text():
+    assert r"'$\{price}'" in quick(1).fit([[0], [1]], ["${price}", "z"]).export_sql("spark")
+
+
 def test_names_that_differ_only_in_case_are_refused_where_case_is_ignored():
     model = quick(1).fit(pd.DataFrame({"a": [0, 0], "A": [0, 1]}), [0, 1])
     assert '"A"' in model.export_sql("postgres")

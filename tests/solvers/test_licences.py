@@ -34,9 +34,11 @@ def envs(monkeypatch):
             if len(self.asked) > self.seats:
                 raise gp.GurobiError(10009, f"No seat for {params.get('WLSSecret')}")
             real.__init__(self, params={"OutputFlag": 0})
+            self.started = True
 
         def dispose(self):
-            self.closed.append(id(self))
+            if getattr(self, "started", False):
+                self.closed.append(id(self))
             real.dispose(self)
 
     monkeypatch.setattr(gp, "Env", Env)
