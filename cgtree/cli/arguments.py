@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from cgtree.support.wording import nearest
 
 PICTURES = ("png", "svg", "pdf")
-FORMATS = ("text", "rules", "sql", "graphviz", "dot", "json", *PICTURES)
+FORMATS = ("text", "rules", "sql", "graphviz", "dot", "json", "onnx", *PICTURES)
 
 _EXAMPLES = """examples:
   cgtree fit penguins.csv --target species --test-size 0.25 -o model.json
@@ -126,12 +126,15 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_show(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s MODEL [--format FORMAT] [-o PATH]"
+    parser.usage = "%(prog)s MODEL [--format FORMAT] [-o PATH] [options]"
     add = parser.add_argument
     add("model", metavar="MODEL", help=_MODEL)
     about = f"{', '.join(FORMATS)} (default: by the extension of PATH, else text)"
     add("-f", "--format", type=str.lower, choices=FORMATS, metavar="FORMAT", help=about)
     add("-o", "--output", metavar="PATH", help="write to a file")
+    add("--dialect", type=str.lower, metavar="NAME", help="of the SQL, such as postgresql, mysql or bigquery")
+    add("--sql-output", choices=("class", "leaf", "proba"), help="what the SQL gives (default: class)")
+    add("--max-depth", type=_natural, metavar="N", help="fold what lies deeper in a picture or in graphviz")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:

@@ -133,6 +133,9 @@ def _labels(sheet: Sheet, reader: ColumnReader, target: str, declared: bool) -> 
     found = numbers.recognise(cells)
     valid = found.valid & (not found.unit)
     check_spellings(cells)
+    if valid.any() and not valid.all() and cells.all_or_absent(valid) and not declared:
+        odd = cells.example(~valid)
+        warn(f"the target {quote(target)} has a class that may mean missing ({odd}). If so, name it in --na-values.")
     if valid.all() and not (sheet.typed and isinstance(values[0], str)):
         fractional = np.asarray(numbers.read(cells, found._replace(mark=found.mark or ".")), float) % 1 != 0
         if fractional.any() and not declared:

@@ -99,6 +99,7 @@ def _leaves(saved: model_file.Saved, first: Sheet, later: Iterator[Sheet]) -> It
         X = {column.name: reader.like(name, column) for name, column in zip(names, model.columns, strict=True)}
         return leaves_of_rows(model, Table(pd.DataFrame(X, copy=False)))
 
+    n_empty, first_empty = 0, ""
     for sheet in chain([first], later):
         more = 1
         while True:
@@ -109,7 +110,11 @@ def _leaves(saved: model_file.Saved, first: Sheet, later: Iterator[Sheet]) -> It
                 if not (following := list(islice(later, more))):
                     raise
                 sheet, more = sheet.followed_by(following), 2 * more
+        if len(empty := sheet.empty_rows()):
+            n_empty, first_empty = n_empty + len(empty), first_empty or sheet.where(empty[0])
     reader.finish()
+    if n_empty:
+        warn(f"the file has {counted(n_empty, 'row')} without values, first on {first_empty}. Each gets a prediction.")
     if len(totals := total_rows(sheet)):
         warn(f"{describe_totals(sheet, totals)}. Such a row gets a prediction too, which means nothing.")
 

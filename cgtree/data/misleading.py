@@ -28,7 +28,8 @@ _MEASURE_NAME = re.compile(r"(?i)(^|[\W_])(age|year|yr|month|week|day|hour|minut
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _LOOKS = {
     "dates": re.compile(
-        rf"(?i)(\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}|\d{{4}}-(0\d|1[012]|Q\d)|\d\d?/\d{{4}}"
+        rf"(?i)(\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}|\d{{4}}-(0\d|1[012]|Q\d)|\d\d?/\d{{4}}|\d\d?:\d\d.*"
+        r"|(\d\d?\.? )?[^\W\d]{3,9}\.?[-/ ](19|20)\d\d"
         rf"|(\d\d?[-/. ]+)?{_MONTH}[-/., ]+(\d\d?,? )?\d{{2,4}})([ T]\d\d?:\d\d.*)?"
     ),
     # With signs and units. A leading zero marks a code.
@@ -55,7 +56,7 @@ def warn_of_columns(data: Dataset, labels: IndexArray, declared: set[int]) -> No
 def is_identifier(name: str, values: Values) -> bool:
     """Whether a column plainly tells its rows apart and measures nothing: names, keys or row numbers."""
     if values.kind != "category" and not _KEY_NAME.search(name):
-        return len(values.data) > _LONG_COUNT and _counts_rows(name, values)
+        return (len(values.data) > _LONG_COUNT or name.lower().endswith("id")) and _counts_rows(name, values)
     cells = values.data if values.missing is None else values.data[~values.missing]
     if len(cells) < max(_MANY, len(values.data) / 2) or values.kind not in ("category", "number", "integer"):
         return False

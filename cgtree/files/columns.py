@@ -22,11 +22,9 @@ from cgtree.tree import Column
 _MANY = 10  # distinct values, from which a column is more likely a measure than a set of codes
 _STRAY = 0.1  # up to this share of text among numbers is taken for a slip
 _TEXT = (pa.string(), pa.large_string())
-# As spreadsheets write them in English, German, French, Spanish, Portuguese, Italian, Dutch, Polish and Swedish.
-_TRUE, _FALSE = (
-    "true|wahr|vrai|verdadero|verdadeiro|vero|waar|prawda|sant",
-    "false|falsch|faux|falso|onwaar|fałsz|falskt",
-)
+# As spreadsheets write them in other languages too.
+_TRUE = "true|wahr|vrai|verdadero|verdadeiro|vero|waar|prawda|pravda|sant|sann|sand|tosi|igaz|истина"
+_FALSE = "false|falsch|faux|falso|onwaar|fałsz|nepravda|falskt|usann|falsk|epätosi|hamis|ложь"
 _NULLABLE = {pa.bool_(): pd.BooleanDtype(), pa.uint64(): pd.UInt64Dtype(), pa.int64(): pd.Int64Dtype()}
 
 

@@ -28,9 +28,12 @@ _BLOCK = 2**22  # characters
 def read_text(file: IO[bytes], name: str, options: Options) -> Iterator[Sheet]:
     """The table, in batches."""
     options = replace(options, encoding=find_encoding(file, name, options))
-    stream = io.TextIOWrapper(file, options.encoding, newline="")
     csv.field_size_limit(2**31 - 1)
+    with io.TextIOWrapper(file, options.encoding, newline="") as stream:
+        yield from _read(stream, name, options)
 
+
+def _read(stream: IO[str], name: str, options: Options) -> Iterator[Sheet]:
     def lines() -> Iterator[str]:
         stream.seek(0)
         return chain([stream.readline().lstrip("\ufeff")], iter(stream.readline, ""))
@@ -43,7 +46,7 @@ def read_text(file: IO[bytes], name: str, options: Options) -> Iterator[Sheet]:
 
     def head(splitter: _Splitter, options: Options) -> list[Row]:
         rows = head_of((row for row in splitter.rows(lines()) if not declared or row[0] > 1), options)
-        return _with_row_names(rows) if splitter.sep != "," or first.startswith('"') else rows
+        return _with_row_names(rows) if not options.no_header and (splitter.sep != "," or first[:1] == '"') else rows
 
     def separator(options: Options) -> str:
         found = options.sep or (declared and declared[1])
@@ -80,11 +83,9 @@ def _fitness(head: list[Row], sep: str, options: Options) -> tuple[int, float]:
 def _with_row_names(head: list[Row]) -> list[Row]:
     # R's write.table puts a name before each row, and none above those names.
     body = [cells for _, cells in head[1:] if cells]
-    if body and head[0][1] and {len(cells) for cells in body} == {len(head[0][1]) + 1}:
-        names = {cells[0] for cells in body}
-        titled = not any(re.search(r"\d", cell) for cell in body[0]) and any(re.search(r"\d", x) for x in body[-1])
-        if len(names) == len(body) and any(cells[-1].strip() for cells in body) and not titled:
-            return [(head[0][0], ["", *head[0][1]]), *head[1:]]
+    wider = body and head[0][1] and {len(cells) for cells in body} == {len(head[0][1]) + 1}
+    if wider and len({cells[0] for cells in body}) == len(body) and any(cells[-1].strip() for cells in body):
+        return [(head[0][0], ["", *head[0][1]]), *head[1:]]
     return head
 
 

@@ -106,8 +106,9 @@ class NumberReader:
             return remembered
         witnessed, sep = set(self._witnesses.values()), self._sheet.sep
         shown = "," if (open_ & matches(numbers.texts, ",")).any() else "."
-        # Beside commas between cells, or a workbook's own numbers, a point is too likely to be overruled in silence.
-        if witnessed == {"."} or (witnessed == {","} and (shown == "," or sep not in (",", None))):
+        # Beside commas between cells, or a workbook's own numbers, a point is too likely to be overruled by one column.
+        sure = shown == "," or sep not in (",", None) or len(self._witnesses) > 1
+        if witnessed == {"."} or (witnessed == {","} and sure):
             return next(iter(witnessed))
         whole = numbers.valid & ~open_ & matches(numbers.texts, "[1-9]")
         if not witnessed and not (whole & matches(numbers.texts, r"\d{4}")).any():

@@ -94,6 +94,15 @@ class Sheet:
         ]
         return replace(self, columns=columns, lines=np.concatenate([sheet.lines for sheet in sheets]))
 
+    def empty_rows(self) -> IndexArray:
+        """The rows of a wider table that have nothing but empty cells and dashes."""
+        rows = np.arange(len(self) if len(self.names) > 1 and not self.typed else 0)
+        for column in self.columns:
+            if len(rows):
+                cells = column if len(rows) == len(self) else column.take(rows)
+                rows = rows[np.asarray(pc.is_in(cells, pa.array(["", "-"])))]
+        return rows
+
     @cached_property
     def lacks_header(self) -> bool:
         """Whether the names look like one more row of values."""

@@ -25,7 +25,7 @@ _FORMULA = re.compile(
 
 def read_workbook(file: IO[bytes], name: str, options: Options) -> Sheet:
     """The table of one sheet, whole."""
-    from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
     data = file.read()
     try:
@@ -33,7 +33,8 @@ def read_workbook(file: IO[bytes], name: str, options: Options) -> Sheet:
         cells = cache(lambda title: book.get_sheet_by_name(title).to_python(skip_empty_area=False))
         title = options.sheet
         if title is None:
-            visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+            shown = SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible
+            visible = [sheet.name for sheet in book.sheets_metadata if (sheet.typ, sheet.visible) == shown]
             title = _choose({title: cells(title) for title in visible}, name, options)
         elif title not in book.sheet_names:
             raise ValueError(f"{name} has no sheet {quote(title)}. {suggest(title, book.sheet_names, 'sheets')}")

@@ -28,6 +28,17 @@ def test_show_prints_the_export(cli, model, form):
     assert cli(f"show model.json --format {form}") == (0, export.rstrip("\n") + "\n", "")
 
 
+def test_show_passes_on_the_options_of_an_export(cli, model):
+    sql = model.export_sql(dialect="mysql", output="proba")
+    assert cli("show model.json --dialect MySQL --sql-output proba").out == f"{sql}\n"
+    assert cli("show model.json -f dot --max-depth 0").out.strip() == model.export_graphviz(max_depth=0).strip()
+    assert cli("show model.json -o tree.onnx").status == 0
+    assert Path("tree.onnx").read_bytes() == model.to_onnx().SerializeToString()
+    cli("show model.json -o folded.png --max-depth 0")
+    cli("show model.json -o whole.png")
+    assert Path("folded.png").read_bytes() != Path("whole.png").read_bytes()
+
+
 def test_show_prints_the_model_file(cli, model):
     assert cli("show model.json -f json").out.strip() == Path("model.json").read_text("utf-8").strip()
 
@@ -51,6 +62,9 @@ def test_show_takes_the_format_from_the_extension(cli, model, name, start):
         ("show data.csv", "data.csv"),
         ("show model.json --format html", "sql"),
         ("show model.json -o tree.html", "--format"),
+        ("show model.json --dialect cobol", "mysql"),
+        ("show model.json -f rules --sql-output leaf", "--format sql"),
+        ("show model.json --max-depth 1", "pictures"),
         ("predict model.json data.csv -o out.xlsx", ".csv"),
     ],
 )

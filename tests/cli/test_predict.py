@@ -115,6 +115,12 @@ def test_every_row_is_kept_in_order(cli, content, columns, labels):
     assert cli(PREDICT).predictions == list(labels)
 
 
+def test_rows_without_values_are_reported(cli):
+    save(pd.DataFrame({"x": [1, 2], "z": 0}), list("ab"))
+    write("x,z\n-,-\n1,0\n,0\n,\n")
+    assert "2 rows without values, first on line 2" in cli(PREDICT).err
+
+
 def test_a_model_without_names_takes_the_columns_in_order(cli):
     save(np.array([[0, 1], [0, 2]]), [5, 6])
     write("p,q\n0,2\n0,1\n")

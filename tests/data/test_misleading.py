@@ -43,6 +43,7 @@ def said(name, values, model=None, n=N):
         ("charges", [" "] * 12 + CHARGES[12:], N, "' '"),
         ("charges", [*CHARGES[:20], "ask Ann", *CHARGES[21:]], 40, "'ask Ann'"),
         ("price", [f"${charge}" for charge in CHARGES], N, "looks like numbers"),
+        ("Monat", [f"{m}-{y}" for m in ("Mär", "Mai", "Okt", "Dez") for y in range(2001, 2011)] * 5, N, "like dates"),
         ("day", pd.date_range("2020-01-01", periods=N).strftime("%d/%m/%Y"), N, "looks like dates"),
         ("month", pd.date_range("2020-01-01", periods=N, freq="3D").strftime("%b-%Y"), N, "looks like dates"),
     ],

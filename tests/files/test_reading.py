@@ -64,6 +64,7 @@ SAME = {
     "no-break spaces": lambda: CLEAN.replace(" ", "\xa0"),
     "old line ends": lambda: CLEAN.replace("\n", "\r"),
     "title": lambda: "Customers, 2024\n\n" + CLEAN,
+    "title one cell short": lambda: "a\tb\tc\td\n" + as_csv(sep="\t"),
     "padded titles": lambda: "Report,,,,\nTarget,label,,,\n,,,,\n" + CLEAN,
     "empty rows": lambda: "\n" + HEADER + "".join(LINES[:9]) + "\n  \n,,,,\n" + "".join(LINES[9:]) + ",,,,\n\n",
     "padded cells": lambda: as_csv(sep=";", quoting=1).replace(";", " ; "),
@@ -157,6 +158,7 @@ def test_a_bad_or_ambiguous_file_gets_one_line_that_names_the_cause(cli, form):
         ("x;label\n1,234;a\n5,678;b\n", "--decimal .", (1234, 5678)),
         ("x;other;label\n1.234;0,5;a\n5.678;0,5;b\n", "", (1234, 5678)),
         ("x;other;label\n1,234;0.5;a\n5,678;0.5;b\n", "", (1234, 5678)),
+        ('x,u,v,label\n1.234,"0,5","1,5",a\n5.678,1,1,b\n', "", (1234, 5678)),
         ("x,label\n1.234,a\n5.678,b\n", "", (1.234, 5.678)),
         ("x,label\n\u22121,a\n+2,b\n", "", (-1, 2)),
         ("x,label\n007,a\n010,b\n", "", (7, 10)),
@@ -236,8 +238,9 @@ def test_of_several_sheets_the_first_is_read_unless_one_is_named(cli):
         (NUMBERS.replace(".5", " kg"), "looks like numbers"),
         ("x;label\n1.234;a\n5.678;b\n", "--decimal"),
         ("x,z,label\n1,,a\n2,,b\n", "'z' has no values"),
+        ("x,label\n-,-\n1,0\n2,1\n", "may mean missing"),
     ],
-    ids=["code page", "title", "index", "totals", "units", "point", "empty column"],
+    ids=["code page", "title", "index", "totals", "units", "point", "empty column", "dash as a class"],
 )
 def test_a_guess_is_reported_in_one_line(cli, content, word):
     write(content)
