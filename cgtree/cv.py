@@ -20,7 +20,8 @@ from cgtree.data.table import Table
 from cgtree.data.targets import read_labels, read_weights
 from cgtree.errors import InfeasibleError, TimeLimitWarning, TrivialTreeWarning
 from cgtree.estimator import CGTreeClassifier
-from cgtree.problem.build import read_size, state_problem
+from cgtree.problem.build import read_constraints, read_size, state_problem
+from cgtree.problem.held_out import set_aside
 from cgtree.problem.problem import Problem
 from cgtree.problem.proposal import Source
 from cgtree.support.arrays import FloatArray, IndexArray
@@ -112,7 +113,10 @@ class CGTreeClassifierCV(CGTreeClassifier):
             _sizes(read_size(self.max_depth, self.max_leaf_nodes)[1]),
         )
         X = indexable(X)[0]
-        folds = list(check_cv(self.cv, labels, classifier=True).split(X, labels, groups))
+        # The last fit sets the same rows aside to certify its constraints, so not even the splitter sees their labels.
+        aside = set_aside(read_constraints(self.constraints), weights, params["random_state"])
+        seen, weights = np.where(aside, np.resize(labels[~aside], len(labels)), labels), np.where(aside, 0, weights)
+        folds = list(check_cv(self.cv, seen, classifier=True).split(X, seen, groups))
         if not folds:
             raise ValueError(f"cv gave no splits: {self.cv!r}. If it is a generator, it may be used up.")
 
@@ -128,7 +132,8 @@ class CGTreeClassifierCV(CGTreeClassifier):
         finally:
             halt.stop[0] = 1  # after an error or Ctrl-C, folds in other threads must not run on
         scores = np.array([fold_scores for fold_scores, _ in scored])
-        means = scores.mean(axis=0)
+        told = scores[~np.isnan(scores).all(axis=1)]  # a fold that scores no size at all says nothing of sizes
+        means = (told if len(told) else scores).mean(axis=0)
         best = -1 if np.isnan(means).all() else int(np.argmax(means >= np.nanmax(means) - 1e-12))
         if self.verbose:
             print("\n".join(f"{size:4} leaves  score {mean:.6g}" for size, mean in zip(sizes, means, strict=True)))
@@ -198,9 +203,13 @@ def _score_fold(
 ) -> tuple[list[float], bool]:
     # Held-out rows get no weight, so every fold knows all the classes, and the table is not copied.
     fitted, test = (np.arange(len(y))[rows] for rows in fold)
-    estimator = CGTreeClassifier(**params)
+    test, estimator = test[weights[test] > 0], CGTreeClassifier(**params)
+    if not len(test):
+        return [math.nan] * len(sizes), False
     with start_run(params, halt) as run:
-        problem = state_problem(params, X, y, weights * np.bincount(fitted, minlength=len(y)), sensitive_features, run)
+        problem = state_problem(
+            params, X, y, weights * np.bincount(fitted, minlength=len(y)), sensitive_features, run, fold=True
+        )
         models = [fit.model for fit in train(problem, sizes, *estimator._parts(), run)]
     held_out, truth = _safe_indexing(X, test), y[test]
     places = np.searchsorted(problem.population.classes, truth)

@@ -6,6 +6,19 @@ from typing import Any
 
 
 @dataclass(frozen=True)
+class Guarantee:
+    """A constraint that was certified: with probability `confidence`, it holds in the population."""
+
+    constraint: str
+    confidence: float
+    n_rows: int  # the held-out rows that its test counted
+    observed: float  # the recall, precision or gap on them
+
+    def __str__(self) -> str:
+        return f"{self.constraint} is certified on {self.n_rows:,} held-out rows, where it was {self.observed:.4f}"
+
+
+@dataclass(frozen=True)
 class Result:
     """A fitted model's `result_`.
 
@@ -21,6 +34,7 @@ class Result:
     n_columns, n_cuts : the paths and beta rows that the master was given.
     n_rows : the rows left after merging.
     constraints : the value that the tree achieves for each constraint, in the order given.
+    guarantees : a Guarantee for each constraint that has a confidence.
     candidates : the splits that each node could take, in the form that FixedSplits takes.
     timings : seconds per stage.
     history : one record per iteration.
@@ -40,6 +54,10 @@ class Result:
     history: list[dict[str, Any]] = field(repr=False)
     global_bound: float = math.inf  # the default of a field serves the models that were stored without it
     measured_on: str = "training rows"
+    guarantees: list[Guarantee] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"guarantees": []} | state)
 
     @property
     def gap(self) -> float:

@@ -13,9 +13,11 @@ PICTURES = ("png", "svg", "pdf")
 FORMATS = ("text", "rules", "sql", "graphviz", "dot", "json", "onnx", *PICTURES)
 
 _EXAMPLES = """examples:
-  cgtree fit penguins.csv --target species --test-size 0.25 -o model.json
+  cgtree fit penguins.csv --target species --predictive --test-size 0.25 -o model.json
   cgtree predict model.json new.csv -o predictions.csv
   cgtree show model.json --format sql"""
+_WAYS = """Give --predictive for the tree that does best on new rows, with probabilities worth using.
+Leave it out for the most training rows right, as --prove needs; add --cv if only new rows' classes matter."""
 _FILE = "delimited text, ARFF, Parquet, xlsx, xls or ods, compressed or not; - is standard input"
 _MODEL = "a model saved by 'cgtree fit -o' or by save() in Python"
 
@@ -45,7 +47,8 @@ class _Version(argparse.Action):
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Read the arguments, or raise a UsageError."""
-    parser = _Parser(prog="cgtree", description="Learn a small classification tree from a table.", epilog=_EXAMPLES)
+    about = f"Learn a small classification tree from a table.\n\n{_WAYS}"
+    parser = _Parser(prog="cgtree", description=about, epilog=_EXAMPLES)
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,predict,show}")
     for name, summary, add_options in (
@@ -63,10 +66,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s FILE --target COLUMN [options]"
+    parser.usage = "%(prog)s FILE --target COLUMN [--predictive] [options]"
+    parser.description = f"{parser.description}\n\n{_WAYS}"
     add = parser.add_argument
     add("file", metavar="FILE", help=_FILE)
     add("-t", "--target", required=True, metavar="COLUMN", help="the column to predict")
+    add("--predictive", action="store_true", help="use the settings that do best on new rows")
     add("-o", "--output", metavar="MODEL", help="save the model, as JSON")
     add("--test-size", type=_count_or_share, metavar="SIZE", help="hold out this share, or number, of the rows")
     add("-q", "--quiet", action="store_true", help="show no progress")
@@ -74,6 +79,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("columns and rows").add_argument
     add("--drop", **_many("COLUMN"), help="leave these out")
     add("--categorical-features", "--categorical", **_many("COLUMN"), help="read these as categories")
+    add("--ordered-features", "--ordered", **_many("COLUMN"), help="split these ordered categoricals by threshold")
     add("--sample-weight", metavar="COLUMN", help="each row's weight")
     add("--drop-unlabeled", action="store_true", help="leave out the rows whose target is missing")
     add("--keep-identifiers", action="store_true", help="use columns of names, keys or row numbers too")
@@ -84,17 +90,25 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--max-leaf-nodes", type=int, metavar="N", help="the most leaves")
     add("--min-samples-leaf", type=_count_or_share, metavar="SIZE", help="the fewest rows in a leaf, or their share")
     add("--min-weight-fraction-leaf", type=_number, metavar="SHARE", help="the least share of the weight in a leaf")
-    add("--leaf-penalty", type=_number, metavar="SHARE", help="the accuracy that each further leaf must gain")
+    add("--criterion", choices=("accuracy", "gini"), help="what the tree optimises (default: accuracy)")
+    add("--leaf-penalty", type=_number_or_auto, metavar="SHARE", help="what each further leaf must gain, or 'auto'")
+    add("--shrinkage", type=_number_or_auto, metavar="ROWS", help="the weight of the prior in each leaf, or 'auto'")
+    add("--teacher", choices=("auto", "none"), help="whether forests label invented rows for the tree to learn from")
     add("--class-weight", **_many("CLASS=WEIGHT"), help="or 'balanced'")
     add("--cv", type=int, nargs="?", const=5, metavar="FOLDS", help="choose the size by cross-validation (5 folds)")
     add("--scoring", metavar="NAME", help="a scikit-learn scorer for --cv (default: what the fit itself maximises)")
 
-    add = parser.add_argument_group("constraints, met on the training rows").add_argument
+    add = parser.add_argument_group("constraints").add_argument
     add("--min-recall", **_many("CLASS=SHARE", _class_share), help="find this share of a class")
     add("--min-precision", **_many("CLASS=SHARE", _class_share), help="be right this often on predicting a class")
     gap = _many("[CLASS=]GAP", _class_gap, nargs=1)
     add("--demographic-parity", **gap, help="limit the gap between groups in how often a class is predicted")
     add("--equal-opportunity", **gap, help="limit the gap between groups in a class's recall")
+    add("--confidence", type=_number, metavar="P", help="have those four hold on new rows too, with this probability")
+    signs = _many("COLUMN=SIGN", _column_sign)
+    add("--monotonic-cst", "--monotonic", **signs, help="the last class's chance only rises (1) or falls (-1) with it")
+    forced = {**_many("NODE COLUMN"), "action": "append", "metavar": ("NODE COLUMN", "TEST")}
+    add("--force-split", **forced, help="fix a node's column and, if given, its threshold or left categories")
     add("--max-features", type=int, metavar="N", help="use at most this many columns in the whole tree")
     add("--sensitive-features", "--sensitive", **_many("COLUMN"), help="the columns that give each row's group")
     add("--split-on-sensitive", action="store_true", help="let the tree use those columns too")
@@ -159,6 +173,17 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def _number_or_auto(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else _number(text)
+
+
+def _column_sign(text: str) -> tuple[str, int]:
+    column, _, sign = text.rpartition("=")
+    if not column or sign not in ("1", "+1", "0", "-1"):
+        raise argparse.ArgumentTypeError(f"expected COLUMN=1 or COLUMN=-1, not {text!r}")
+    return column, int(sign)
 
 
 def _natural(text: str) -> int:

@@ -8,14 +8,14 @@ import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
 from cgtree.cli.examples import Examples
-from cgtree.support.arrays import Array
-from cgtree.tree import Column
+from cgtree.support.arrays import Array, FloatArray
+from cgtree.tree import Column, normalised
 
 _INDICATORS = 64  # per column, for its commonest categories: each takes four bytes a row
 
 
-def cart_predictions(model: Any, parts: Sequence[Examples], max_leaves: int | None) -> list[Array]:
-    """Fit CART on the first part, with the model's limits and weights, and predict every part."""
+def cart_answers(model: Any, parts: Sequence[Examples], max_leaves: int | None) -> list[tuple[FloatArray, Array]]:
+    """Fit CART on the first part, with the model's limits and weights, and give each part's frequencies and labels."""
     train = parts[0]
     X = pd.concat([part.X for part in parts], ignore_index=True)
     features = [feature for column in model.columns_ for feature in _encode(X[column.name], column, len(train.y))]
@@ -32,7 +32,12 @@ def cart_predictions(model: Any, parts: Sequence[Examples], max_leaves: int | No
         class_weight=class_weight,
         random_state=model.random_state,
     ).fit(matrix[: len(labels)], labels, sample_weight=train.weight)
-    return np.split(classes[cart.predict(matrix)], np.cumsum([len(part.y) for part in parts[:-1]], dtype=int))
+    leaves, weights = cart.apply(matrix), np.zeros((cart.tree_.node_count, len(classes)))
+    # Counted anew, as CART's own shares are bent by the class weights.
+    np.add.at(weights, (leaves[: len(labels)], labels), 1 if train.weight is None else train.weight)
+    frequencies, predicted = normalised(weights), classes[cart.tree_.value[:, 0].argmax(axis=1)]
+    ends = np.cumsum([len(part.y) for part in parts[:-1]], dtype=int)
+    return [(frequencies[reached], predicted[reached]) for reached in np.split(leaves, ends)]
 
 
 def _encode(values: pd.Series, column: Column, n_train: int) -> list[Array]:

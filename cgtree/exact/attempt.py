@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cgtree.exact.proof import Kernels, Proof
-from cgtree.exact.rows import is_gini, list_axes
+from cgtree.exact.rows import list_axes
 from cgtree.problem.problem import Problem, Verdict
 from cgtree.support.arrays import IndexArray
 from cgtree.support.deadline import Deadline
@@ -23,14 +23,14 @@ def obstacle(problem: Problem) -> str | None:
         return "its bounds know nothing of constraints, monotone columns or forced splits. Drop those"
     if problem.regularisation.teacher is not None or problem.regularisation.auto_penalty:
         return 'its bounds know nothing of a teacher or of leaf_penalty="auto", as in predictive(). Drop those'
-    many = np.flatnonzero(data.categorical & (data.n_levels > MAX_GINI_CATEGORIES) & is_gini(problem))
+    many = np.flatnonzero(data.categorical & (data.n_levels > MAX_GINI_CATEGORIES) & problem.gini)
     if len(many):
         return (
             f"under Gini it tries every subset of at most {MAX_GINI_CATEGORIES} categories, and column "
             f"{data.columns[many[0]].name!r} has {data.n_levels[many[0]]}. Join some of them"
         )
     cells = len(data.kind) * len(list_axes(data))
-    if cells > MAX_PROOF_CELLS and (is_gini(problem) or min(problem.depth, problem.max_leaves - 1) > 1):
+    if cells > MAX_PROOF_CELLS and (problem.gini or min(problem.depth, problem.max_leaves - 1) > 1):
         return f"{cells:,} cells are past its limit of {MAX_PROOF_CELLS:,}. Fit on fewer rows or columns"
     return None
 

@@ -35,11 +35,8 @@ class Rows:
 def read_rows(problem: Problem) -> Rows:
     """Without what they gain under their worst label, the rows of two classes always have diagonal gains."""
     data, by_kind, gain = problem.data, problem.population.totals.ravel(), problem.gain
-    if is_gini(problem):
-        gain = (
-            np.eye(problem.n_classes).repeat(problem.n_kinds // problem.n_classes, axis=0)
-            * getattr(problem, "stake", problem.mass)[:, None]
-        )
+    if problem.gini:
+        gain = problem.class_stakes
     worst = gain.min(axis=1)
     gain = gain - worst[:, None]
     top = data.weight * gain.max(axis=1).take(data.kind)
@@ -49,7 +46,7 @@ def read_rows(problem: Problem) -> Rows:
         weight=top if diagonal else data.weight,
         gain=gain,
         diagonal=diagonal,
-        gini=is_gini(problem),
+        gini=problem.gini,
         top=top,
         count=data.count,
         mass=data.weight * problem.mass.take(data.kind),
@@ -71,8 +68,3 @@ def list_axes(data: Dataset) -> IndexArray:
         if not categorical and n_levels > 1:
             axes.append((feature, False, 1, n_levels + 1))
     return np.array(axes, np.int64).reshape(-1, 4)
-
-
-def is_gini(problem: Problem) -> bool:
-    """Whether leaves are worth their purity."""
-    return getattr(problem, "criterion", "") == "gini"

@@ -11,7 +11,7 @@ import numpy as np
 
 from cgtree.export.tagged import Classes, Decoder, encode
 from cgtree.export.tree_json import decode_model, encode_model, field
-from cgtree.result import Result
+from cgtree.result import Guarantee, Result
 from cgtree.support.atomic import replacing
 from cgtree.tree import Model
 
@@ -34,13 +34,15 @@ class Saved(NamedTuple):
 
 def write(saved: Saved, path: FilePath) -> None:
     """Replace the file at once, or leave it as it was."""
+    result = {item.name: getattr(saved.result, item.name) for item in dataclasses.fields(Result)}
+    result |= {"guarantees": [vars(one) for one in saved.result.guarantees]}
     document = {
         "format": FORMAT,
         "version": VERSION,
         "named_columns": saved.named,
         **encode_model(saved.model),
         "parameters": _encode_parameters(saved.parameters),
-        "result": {item.name: encode(getattr(saved.result, item.name)) for item in dataclasses.fields(Result)},
+        "result": encode(result),
         "reading": saved.reading,
     }
     # A lone surrogate has no UTF-8 form, and the escape that replaces it is JSON's own.
@@ -137,10 +139,11 @@ def _decode_result(record: dict[str, Any], decoder: Decoder) -> Result:
     types: dict[str, Any] = {"objective": real, "bound": real, "status": str, "lp_value": (*real, type(None))}
     types |= {"solver": (str, type(None)), "n_columns": real, "n_cuts": real, "n_rows": real}
     types |= {"constraints": list, "candidates": dict, "timings": dict, "history": list}
-    later = {"global_bound": real, "measured_on": str}  # than format 1
+    later = {"global_bound": real, "measured_on": str, "guarantees": list}  # than format 1
     types |= {key: allowed for key, allowed in later.items() if key in record}
     values = {key: decoder.decode(record[key]) for key in types if key in record}
     for key, allowed in types.items():
         if key not in values or not isinstance(values[key], allowed):
             raise ValueError(f"{key!r} of the result is missing, or of the wrong type")
+    values["guarantees"] = [Guarantee(**one) for one in values.get("guarantees", ())]
     return Result(**values)

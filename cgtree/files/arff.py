@@ -12,6 +12,7 @@ _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)")
 _VALUE = re.compile(rf"(?:^|[,\t])[ \t]*({_QUOTED}|[^,\t%]*)|%.*")
 _PAIR = re.compile(rf"(\d+)\s+({_QUOTED}|[^,}}]*)")
+_JAVA = {"yyyy": "%Y", "yy": "%y", "MMM": "%b", "MM": "%m", "dd": "%d", "HH": "%H", "mm": "%M", "ss": "%S", "'": ""}
 
 
 def is_arff(lines: Iterable[str]) -> bool:
@@ -21,7 +22,7 @@ def is_arff(lines: Iterable[str]) -> bool:
 
 def read_arff(lines: Iterable[str], name: str, options: Options) -> Iterator[Sheet]:
     """The table, in batches. A nominal attribute is categorical, whatever its values look like."""
-    statements, names, nominal = _statements(lines), [], {}
+    statements, names, nominal, date_format = _statements(lines), [], {}, options.date_format
     for _, text in statements:
         if text.lower().startswith("@data"):
             break
@@ -29,6 +30,8 @@ def read_arff(lines: Iterable[str], name: str, options: Options) -> Iterator[She
             names.append(clean(_unquote(attribute[1])))
             if attribute[2].startswith("{"):
                 nominal[names[-1]] = _values(attribute[2][1:].rpartition("}")[0])[0]
+            elif attribute[2].lower().startswith("date") and (pattern := _unquote(attribute[2][4:])):
+                date_format = date_format or re.sub("|".join(_JAVA), lambda part: _JAVA[part[0]], pattern)
     zeros = [nominal.get(label, "0") for label in names]
 
     def cells(text: str) -> list[str]:
@@ -37,7 +40,7 @@ def read_arff(lines: Iterable[str], name: str, options: Options) -> Iterator[She
         given = {int(place): _unquote(value) for place, value in _PAIR.findall(text)}
         return [given.get(place, zero) for place, zero in enumerate(zeros)]
 
-    options = replace(options, decimal=".", no_default_na=True, skip_rows=0, no_header=False)
+    options = replace(options, decimal=".", date_format=date_format, no_default_na=True, skip_rows=0, no_header=False)
     rows: Iterator[Row] = ((line, cells(text)) for line, text in statements)
     layout = Layout(name, [(1, names)], options, ",")
     return (replace(sheet, categorical=dict.fromkeys(nominal, False)) for sheet in layout.sheets(layout.gather(rows)))

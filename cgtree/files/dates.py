@@ -1,7 +1,6 @@
 """Reads dates, times and durations."""
 
 import re
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ _DAYS = (
     *("%d.%m.%Y", "%d.%m.%y", "%d %b %Y", "%d %b %y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y", "%B %d, %Y"),
 )
 _MONTHS = ("%b-%Y", "%b %Y", "%b/%Y", "%B-%Y", "%B %Y", "%b-%y", "%m/%Y", "%Y-%m", "%Y/%m", "%Y-%b", "%Y %b")
-_TIMES = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
+_TIMES = (" %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
 DURATION = r"^-?\d+ days?(,? \+?\d\d?:\d\d:\d\d(\.\d+)?)?$"
 
 
@@ -66,16 +65,20 @@ def _order(form: str) -> str:
 def _readings(cells: Cells, first: str, binding: bool) -> dict[str, pd.DatetimeIndex]:
     # The texts under each format that some of them may have.
     def parse(form: str, rows: BoolArray) -> pd.DatetimeIndex:
-        return pd.to_datetime(only(cells.texts, rows & ~cells.marked), format=form, errors="coerce", utc=True)
+        reading = pd.to_datetime(only(cells.texts, rows & ~cells.marked), format=form, errors="coerce", utc=True)
+        for time in _TIMES if form != "ISO8601" and not re.search("%[HIMSTX]", form) else ():
+            if (left := rows & timed & reading.isna()).any():  # each row may have a time of day or not
+                reading = reading.as_unit("us").where(~left, parse(form + time, left).as_unit("us"))
+        return reading
 
-    iso, local, monthly = (matches(cells.texts, pattern) for pattern in (_ISO, _LOCAL, _MONTH))
+    iso, local, monthly, timed = (matches(cells.texts, pattern) for pattern in (_ISO, _LOCAL, _MONTH, r":\d\d"))
     readings = {first: parse(first, matches(cells.texts, r"\d"))} if first else {}
     if iso.any():
         readings["ISO8601"] = parse("ISO8601", iso)
     if first and (readings[first].notna().any() if binding else cells.all_or_absent(readings[first].notna())):
         return readings
-    sample = cells.texts.filter(local)[:20].to_pylist()
-    for form in map("".join, product(_DAYS, _TIMES)) if sample else ():
+    sample = [re.sub(_CLOCK, "", text) for text in cells.texts.filter(local)[:20].to_pylist()]
+    for form in _DAYS if sample else ():
         if pd.to_datetime(sample, format=form, errors="coerce").notna().any():
             readings[form] = parse(form, local)
     for form in [form for form in readings if re.match("%d.%m.%y", form)]:

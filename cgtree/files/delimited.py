@@ -19,7 +19,7 @@ from cgtree.files.arff import is_arff, read_arff
 from cgtree.files.encoding import find_encoding
 from cgtree.files.layout import Block, Layout, Row, find_header, head_of, like_the_fit
 from cgtree.files.options import Options
-from cgtree.files.sheet import Sheet
+from cgtree.files.sheet import Sheet, is_number
 
 _SEPARATORS = "\t;|, "  # on a tie the first wins, since a comma may also be a decimal mark
 _BLOCK = 2**22  # characters
@@ -46,11 +46,13 @@ def _read(stream: IO[str], name: str, options: Options) -> Iterator[Sheet]:
 
     def head(splitter: _Splitter, options: Options) -> list[Row]:
         rows = head_of((row for row in splitter.rows(lines()) if not declared or row[0] > 1), options)
+        rows = _without_comments(rows, options) if splitter.sep == " " else rows
         return _with_row_names(rows) if not options.no_header and (splitter.sep != "," or first[:1] == '"') else rows
 
     def separator(options: Options) -> str:
         found = options.sep or (declared and declared[1])
-        others = _SEPARATORS + options.earlier.sep.strip(_SEPARATORS)
+        earlier = options.earlier.sep
+        others = earlier + _SEPARATORS if options.no_header else _SEPARATORS + earlier.strip(_SEPARATORS)
         return found or max(others, key=lambda sep: _fitness(head(_Splitter(sep), options), sep, options))
 
     options = like_the_fit(options, lambda options: head(_Splitter(separator(options)), options))
@@ -76,8 +78,21 @@ def _fitness(head: list[Row], sep: str, options: Options) -> tuple[int, float]:
     if header is None:
         return 0, 0.0
     widths = [len(cells) for _, cells in head[header.place :] if cells]
-    even = widths.count(widths[0]) / len(widths) if widths[0] > 1 or header.hits else 0.0
-    return (0, 0.0) if sep == " " and even < 0.5 else (header.hits, even * (0.9 if sep == " " else 1))
+    hits, n_names = header.hits, len(options.earlier.header)
+    if options.no_header and n_names:  # with no names to find, the number of columns tells
+        hits = widths[0] in (n_names, n_names - 1, len(options.wanted))
+    even = widths.count(widths[0]) / len(widths) if widths[0] > 1 or hits else 0.0
+    return (0, 0.0) if sep == " " and even < 0.5 else (hits, even * (0.9 if sep == " " else 1))
+
+
+def _without_comments(head: list[Row], options: Options) -> list[Row]:
+    # Scientists' files begin with lines after a #, of which the last may name the columns.
+    start = next((place for place, (_, cells) in enumerate(head) if cells and not cells[0].startswith("#")), 0)
+    line, cells = head[start - 1] if start else (0, [])
+    named = cells[:1] == ["#"] and len(cells) == len(head[start][1]) + 1 and any(map(is_number, head[start][1]))
+    if start == 1 and len(cells) == len(head[1][1]):  # a header whose first name is #
+        return head
+    return [(line, cells[1:]), *head[start:]] if named and not options.no_header else head[start:]
 
 
 def _with_row_names(head: list[Row]) -> list[Row]:

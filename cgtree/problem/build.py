@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from cgtree.constraints import Constraint, Fairness, ForceSplit, MaxFeatures, Population
+from cgtree.constraints import Constraint, Fairness, ForceSplit, Inequality, MaxFeatures, NoRowsError, Population
 from cgtree.data.encode import encode
 from cgtree.data.misleading import warn_of_columns
 from cgtree.data.table import Table
 from cgtree.data.targets import read_class_weights, read_gains, read_groups, read_labels, read_weights
 from cgtree.problem.demands import read_forced, read_signs
+from cgtree.problem.held_out import hold_out, set_aside
 from cgtree.problem.problem import Problem, Regularisation
 from cgtree.support.arrays import FloatArray
 from cgtree.support.checks import check_choice, check_integer, check_number, check_number_or_auto
@@ -21,20 +23,25 @@ from cgtree.support.run import Run
 
 
 def state_problem(
-    params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any, sensitive_features: Any, run: Run
+    params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any, sensitive_features: Any, run: Run, fold: bool = False
 ) -> Problem:
-    """Check everything that is cheap to check, then encode the table."""
+    """Check everything that is cheap to check, then encode the table.
+
+    A `fold` of a cross-validation certifies nothing, and goes without the constraints that its rows cannot speak to.
+    """
     depth, max_leaves = read_size(params["max_depth"], params["max_leaf_nodes"])
     min_share = check_number("min_weight_fraction_leaf", params["min_weight_fraction_leaf"], 0, 0.5)
     penalty_share = check_number_or_auto("leaf_penalty", params["leaf_penalty"])
     criterion = check_choice("criterion", params["criterion"], ("accuracy", "gini"))
     shrinkage = check_number_or_auto("shrinkage", params["shrinkage"])
     regularisation = Regularisation(_read_teacher(params["teacher"]), shrinkage, penalty_share is None)
-    constraints = _read_constraints(params["constraints"])
+    constraints = read_constraints(params["constraints"])
 
     table = Table(X, limited=True)
     classes, labels = read_labels(y, table.n_rows)
     weights = read_weights(sample_weight, table.n_rows)
+    aside = set_aside(() if fold else constraints, weights, run.seed)
+    weights = np.where(aside, 0, weights) if aside.any() else weights
     min_rows = _read_min_rows(params["min_samples_leaf"], int(np.count_nonzero(weights)))
     groups = _read_groups(constraints, sensitive_features, table.n_rows)
     n_groups = int(np.max(groups)) + 1
@@ -44,7 +51,11 @@ def state_problem(
     mass = read_class_weights(params["class_weight"], classes, totals.sum(axis=1)).repeat(n_groups)
     gain = read_gains(params["cost_matrix"], len(classes)).repeat(n_groups, axis=0) * mass[:, None]
     population = Population(classes, totals, float(weights[weights > 0].min()), _row_weight(weights))
-    rows = [row for constraint in constraints for row in constraint.inequalities(population)]
+    held_out = None if fold else hold_out(constraints, population, kinds, aside)
+    rows: list[Inequality] = []
+    for constraint in constraints:
+        with suppress(*[NoRowsError] * fold):
+            rows += constraint.inequalities(population)
 
     total_mass, most = float(totals.ravel() @ mass), float(totals.ravel() @ gain.max(axis=1))
     if not math.isfinite(total_mass + most):
@@ -54,7 +65,7 @@ def state_problem(
     max_features = min((int(c.n) for c in constraints if isinstance(c, MaxFeatures)), default=math.inf)
     declared = table.declared_categorical(params["categorical_features"])
     data = encode(table, declared, table.category_orders(params["ordered_features"]), kinds, weights, run)
-    if not run.deadline._outer:  # a fit inside another, such as a fold, leaves it to that one
+    if not fold:
         warn_of_columns(data, labels, {data.places.index(place) for place in declared})
     return Problem(
         data=data,
@@ -77,18 +88,18 @@ def state_problem(
         split_cost=np.zeros(table.n_columns),
         signs=read_signs(params["monotonic_cst"], data, len(classes)),
         forced=read_forced(
-            [c for c in constraints if isinstance(c, ForceSplit)], data, depth, max_leaves, max_features
+            [c for c in constraints if isinstance(c, ForceSplit)], data, depth, max_leaves, max_features, fold
         ),
         regularisation=regularisation,
+        held_out=held_out,
     )
 
 
 def read_size(max_depth: Any, max_leaf_nodes: Any) -> tuple[int, int]:
     """The depth, and the most leaves that a tree may have."""
     depth = check_integer("max_depth", max_depth, 1, MAX_DEPTH)
-    return depth, 2**depth if max_leaf_nodes is None else min(
-        2**depth, check_integer("max_leaf_nodes", max_leaf_nodes, 1)
-    )
+    most = 2**depth if max_leaf_nodes is None else check_integer("max_leaf_nodes", max_leaf_nodes, 1)
+    return depth, min(most, 2**depth)
 
 
 def _row_weight(weights: FloatArray) -> float:
@@ -107,7 +118,8 @@ def _read_teacher(given: Any) -> Any:
     return given
 
 
-def _read_constraints(given: Any) -> tuple[Constraint, ...]:
+def read_constraints(given: Any) -> tuple[Constraint, ...]:
+    """The parameter `constraints`, as a tuple."""
     listed = () if given is None else given if isinstance(given, list | tuple) else (given,)
     for item in listed:
         if not isinstance(item, Constraint):

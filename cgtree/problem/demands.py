@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -43,7 +44,7 @@ def read_signs(given: Any, data: Dataset, n_classes: int) -> IntArray:
 
 
 def read_forced(
-    demands: list[ForceSplit], data: Dataset, depth: int, max_leaves: int, max_features: float
+    demands: list[ForceSplit], data: Dataset, depth: int, max_leaves: int, max_features: float, fold: bool
 ) -> dict[int, Forced]:
     """The forced splits, by node."""
     forced: dict[int, Forced] = {}
@@ -52,7 +53,8 @@ def read_forced(
             raise ValueError(f"{demand!r} needs a max_depth of at least {level_of(node) + 1}, not {depth}.")
         if node in forced:
             raise ValueError(f"Node {node} has two ForceSplit constraints. Keep one.")
-        forced[node] = _code(demand, data)
+        with suppress(*[ValueError] * fold):  # a fold may lack a category, or the rows on one side
+            forced[node] = _code(demand, data)
     n_leaves = 1 + len({above for node in forced for above in way_to(node)})
     if n_leaves > max_leaves:
         raise ValueError(f"The forced splits need {n_leaves} leaves, but max_leaf_nodes is {max_leaves}.")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cgtree.problem.problem import Problem, Verdict
 from cgtree.problem.proposal import Proposal
+from cgtree.result import Guarantee
 from cgtree.support.arrays import FloatArray
 from cgtree.tree import Model
 
@@ -39,3 +40,4 @@ class Fit(NamedTuple):
     model: Model | None = None  # None if no tree met the constraints
     value: float = -float("inf")
     nodes: Nodes | None = None
+    guarantees: tuple[Guarantee, ...] = ()

@@ -11,14 +11,14 @@ import numpy as np
 from cgtree._core.monotone import ordered_pairs
 from cgtree.constraints import Constraint, Population
 from cgtree.data.encode import Dataset
+from cgtree.problem.held_out import HeldOut
 from cgtree.problem.splits import STOP, Draft, Shape, Split, pack, rows_by_leaf, way_to
 from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray, IntArray
 from cgtree.tree import normalised
 
 SLACK = 1e-12  # by how much a sum of floats may pass a constraint's limit; constraints are stated in shares
-INVENTED = (
-    2.0**-24
-)  # what a teacher's row counts: not nothing, so its leaf is not empty, but all of them less than a row
+# What a teacher's row counts: not nothing, so that its leaf is not empty, but all of them less than one row.
+INVENTED = 2.0**-24
 
 
 class Regularisation(NamedTuple):
@@ -68,6 +68,7 @@ class Problem:
     signs: IntArray  # [column]: 1 or -1 where the chance of the second class must rise or fall with it
     forced: Mapping[int, Forced]  # by node
     regularisation: Regularisation
+    held_out: HeldOut | None
     taught: bool = False
 
     @property
@@ -115,6 +116,11 @@ class Problem:
     def labels(self) -> IndexArray:
         """Each row's class."""
         return self.data.kind.astype(np.int64) // (self.n_kinds // self.n_classes)
+
+    @property
+    def class_stakes(self) -> FloatArray:
+        """[kind, class]: `stake` under the kind's own class, and 0 under the others."""
+        return np.eye(self.n_classes).repeat(self.n_kinds // self.n_classes, axis=0) * self.stake[:, None]
 
     @property
     def n_effective(self) -> float:

@@ -17,6 +17,7 @@ class Proposal:
     sets: list[list[Split]]  # S_j for each of the 2**depth - 1 inner nodes; any may be empty
     starts: list[Verdict]  # trees over the candidates, allowed or not; the result is no worse than any allowed one
     more_shapes: Callable[[], list[Shape]] = list  # trees whose paths may seed the master; made only if asked for
+    others: Sequence[Verdict] = ()  # good trees of another build, which need not be over the candidates
     complete: bool = False  # whether each set holds every split of the codes
     bound: float = math.inf  # no allowed tree over all splits of the codes is worth more
     thresholds: dict[tuple[int, Split], float] = field(default_factory=dict)  # by (node, split), if the user gave them

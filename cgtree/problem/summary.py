@@ -13,11 +13,12 @@ from cgtree.result import Result
 from cgtree.support.progress import ROWS_RIGHT
 from cgtree.support.run import Run
 from cgtree.support.wording import callers_level
+from cgtree.tree import LEAF
 
 
 def summarise(fit: Fit, run: Run) -> Result:
     """The fit's `result_`. Raises InfeasibleError if no tree met the constraints."""
-    problem, proposal, outcome, model, value, _ = fit
+    problem, proposal, outcome, model, value, *_ = fit
     if model is None:
         raise InfeasibleError(_explain_failure(fit, run))
     with run.progress.stage("tidy"):
@@ -38,6 +39,7 @@ def summarise(fit: Fit, run: Run) -> Result:
         candidates=candidates,
         timings=run.progress.timings,
         history=run.progress.history,
+        guarantees=list(fit.guarantees),
         global_bound=global_bound * problem.unit,
         measured_on="training and invented rows" if problem.taught else "training rows",
     )
@@ -60,7 +62,13 @@ def warn_of_fit(fit: Fit, result: Result) -> None:
     if result.status == "time_limit":
         message = "The fit reached its time_limit, and returns the best tree that it had. Raise time_limit for more."
         warnings.warn(message, TimeLimitWarning, stacklevel=callers_level())
-    elif fit.model and fit.model.tree.n_leaves == 1 and fit.problem.max_leaves > 1:
+    if fit.model and fit.guarantees and len(set(fit.model.tree.label[fit.model.tree.feature == LEAF])) == 1:
+        message = (
+            "The tree gives every row one class: no tree that does better could be certified. Add rows, loosen the "
+            "constraint or lower its confidence."
+        )
+        warnings.warn(message, TrivialTreeWarning, stacklevel=callers_level())
+    elif result.status != "time_limit" and fit.model and fit.model.tree.n_leaves == 1 and fit.problem.max_leaves > 1:
         warnings.warn(
             f"The tree is one leaf: {_why_one_leaf(fit.problem)}", TrivialTreeWarning, stacklevel=callers_level()
         )

@@ -54,8 +54,7 @@ class Amounts:
         self.mass_scale = len(self.row) / float(problem.root_totals @ problem.mass)
 
         # A line for each kind lists the channels that it adds to, and by how much.
-        earned = np.eye(self.n_classes).repeat(problem.n_kinds // self.n_classes, axis=0) * problem.stake[:, None]
-        earned = earned if problem.gini else problem.gain
+        earned = problem.class_stakes if problem.gini else problem.gain
         rates = np.column_stack((np.ones(problem.n_kinds), problem.mass * self.mass_scale, earned * self.scale))
         listed = np.argsort(rates == 0, axis=1, kind="stable")[:, : np.count_nonzero(rates, axis=1).max()]
         kind, boost = data.kind[entries], 1 / chance[row_of[entries]]

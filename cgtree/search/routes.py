@@ -8,7 +8,7 @@ import numpy as np
 from cgtree.colgen.labels import relabel
 from cgtree.exact.all_splits import count_splits, count_useful_paths, list_splits
 from cgtree.exact.attempt import Attempt, least_work, obstacle
-from cgtree.exact.rows import is_gini, list_axes
+from cgtree.exact.rows import list_axes
 from cgtree.exact.shallow import solve_shallow
 from cgtree.problem.problem import Problem, Verdict
 from cgtree.problem.proposal import Brief, Proposal
@@ -43,6 +43,7 @@ class Routes:
         self._effort, self._shapes = effort * (1 if self._few else brief.share), brief.shapes
         self._n_inner, self._bound = 2**problem.depth - 1, math.inf
         self._found: list[Verdict] = []
+        self._others: list[Verdict] = []  # the best tree of each kind of search
         self._spent = 0.0  # on a proof
 
     def propose(self) -> Proposal:
@@ -84,7 +85,7 @@ class Routes:
         the whole search would."""
         problem, run, work = self._problem, self._run, budget(self._problem) * self._effort
         depth, most = min(problem.depth, problem.max_leaves - 1), max(work, _SMALL_PROOF * self._effort)
-        if obstacle(problem) or (depth <= 2 and not run.prove and not is_gini(problem)):
+        if obstacle(problem) or (depth <= 2 and not run.prove and not problem.gini):
             return None
         least = least_work(list_axes(problem.data), len(problem.data.kind), depth)
         if least > most and not run.prove:
@@ -110,7 +111,9 @@ class Routes:
         best, drafts = self._race(work)
         ranked = [verdict.draft.shape for verdict in [best, *self._found[:4]]] + [draft.shape for draft in drafts]
         room = _room(self._problem, self._run, min(_MIX_SHARE * work, _PROOF_STEPS))
-        return Proposal(_gather(ranked, self._n_inner, room), [best], bound=self._bound, any_size=False)
+        return Proposal(
+            _gather(ranked, self._n_inner, room), [best], others=self._others, bound=self._bound, any_size=False
+        )
 
     def _race(self, work: float) -> tuple[Verdict, list[Draft]]:
         # The best tree, and all good ones. The search starts from the given trees, or else from CART's.
@@ -125,6 +128,7 @@ class Routes:
             found = Race(seen, run, self._deadline, share * work, kind).run(starts)
             self._found[:0] = [self._judge(draft) for draft in found[: 4 if problem.tied else 1]]
             drafts[:0] = found
+            self._others += self._found[:1] if found else []
         return problem.best_of(self._found), drafts
 
     def _judge(self, draft: Draft) -> Verdict:
@@ -139,7 +143,7 @@ def _searches(problem: Problem) -> list[tuple[type[Climber | LeafwiseClimber], P
     if not (problem.gini or problem.taught or problem.monotone or problem.forced or problem.split_cost.any()):
         return [(Climber, problem, 1.0)]
     counted = replace(problem, criterion="accuracy", signs=none, forced={}, split_cost=np.zeros(len(none)))
-    guide = _GUIDE_SHARE[problem.gini, problem.taught]
+    guide = max(_GUIDE_SHARE[problem.gini, problem.taught], 0.1 * bool(len(problem.side)))
     return [(Climber, counted, guide)] * (guide > 0) + [
         (LeafwiseClimber, problem.without_sides(), _LEAFWISE_SHARE[problem.taught] / (4 if len(problem.side) else 1))
     ]

@@ -170,6 +170,20 @@ def test_a_form_gives_the_model_and_the_predictions_of_its_frame(cli, form):
     assert cli("predict model.json data.csv").predictions == list(FRAME.y)
 
 
+@pytest.mark.parametrize("top", ["# x by y, 3 May\n# x y\n", "# x by y, 3 May\nx y\n", "# a b\nx y\n", "#\n\nx y\n"])
+def test_comments_above_spaced_columns_are_skipped_or_name_them(cli, top):
+    assert root(cli, f"{top}1 a\n2 b\n") == (1, 2)
+
+
+def test_an_attribute_says_how_its_dates_are_written(cli):
+    content = '@relation r\n@attribute x date "dd/MM/yyyy"\n@attribute y {a,b}\n@data\n01/02/1970,a\n02/03/1970,b\n'
+    assert root(cli, content) == (31 * DAY, 60 * DAY)
+
+
+def test_a_time_of_midnight_may_be_left_out(cli):
+    assert root(cli, column("1/21/1970", "1/22/1970 12:00:00 PM")) == (20 * DAY, 21 * DAY + DAY // 2)
+
+
 def test_aligned_columns_need_no_header(cli):
     write("   1.9    32   a\n  14.0   126   b\n")
     assert cli("fit data.csv -t x2 --no-header").out.startswith("|--- x0 <= ")

@@ -158,7 +158,7 @@ def test_a_bad_or_ambiguous_file_gets_one_line_that_names_the_cause(cli, form):
         ("x;label\n1,234;a\n5,678;b\n", "--decimal .", (1234, 5678)),
         ("x;other;label\n1.234;0,5;a\n5.678;0,5;b\n", "", (1234, 5678)),
         ("x;other;label\n1,234;0.5;a\n5,678;0.5;b\n", "", (1234, 5678)),
-        ('x,u,v,label\n1.234,"0,5","1,5",a\n5.678,1,1,b\n', "", (1234, 5678)),
+        ('x,y,z,label\n1.234,"0,5","1,5",a\n5.678,1,1,b\n', "", (1234, 5678)),
         ("x,label\n1.234,a\n5.678,b\n", "", (1.234, 5.678)),
         ("x,label\n\u22121,a\n+2,b\n", "", (-1, 2)),
         ("x,label\n007,a\n010,b\n", "", (7, 10)),

@@ -79,6 +79,14 @@ CASES = {
     "no header, below a title": ("t\n" + BARE, "--no-header -t x0 --skip-rows 1", "t\n2,7\n8,7\n", "", None),
     "no header, plainly no title": ("t\n" + BARE, "--no-header -t x0 --skip-rows 1", "2,7\n8,7\n", "", None),
     "the header dropped": ("y,x,z\n" + BARE, "--drop z", "?,2,9\n?,8,1\n", "--no-header", "in order"),
+    "one column of commas": ("x;y\n1,5;low\n1,9;high\n", "", "1,5\n1,9\n", "--no-header", "in order"),
+    "one column of words": (
+        "x,y\nNew York,low\nSan Jose,high\n",
+        "",
+        "New York\nSan Jose\n",
+        "--no-header",
+        "in order",
+    ),
     "an unused column dropped": ("y,x,z\n" + BARE, "", "x\n2\n8\n", "", None),
     "names as words": ("body_mass,y\n1,low\n9,high\n", "", "Body Mass\n2\n8\n", "", None),
 }
