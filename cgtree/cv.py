@@ -231,7 +231,7 @@ def _objective(problem: Problem, tree: Tree, leaves: IndexArray, labels: IndexAr
     # The training objective on other rows, as a share of the most that it could be.
     kinds = labels * (problem.n_kinds // problem.n_classes)
     if problem.gini:  # one less the Brier score
-        shares, most = normalised(tree.value) if tree.shares is None else tree.shares, problem.stake[kinds]
+        shares, most = normalised(tree.value) if tree.shares is None else tree.shares, problem.mass[kinds]
         gains = most * (2 * shares[leaves, labels] - (shares**2).sum(axis=1)[leaves])
     else:
         gains, most = problem.gain[kinds, tree.label[leaves]], problem.gain.max(axis=1)[kinds]

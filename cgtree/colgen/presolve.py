@@ -115,7 +115,8 @@ def _kernel(instance: Instance, run: Run) -> Subtrees:
     p = instance.problem
     rows = instance.tally, instance.left, instance.options, instance.sizes
     limits, stake = (p.min_rows, p.min_mass, p.max_leaves), p.stake if p.gini else None
-    return Subtrees(*rows, p.gain, p.mass, *limits, run.deadline.stop, _memory(instance), stake, instance.costs)
+    worth = stake, instance.costs, p.majority_part
+    return Subtrees(*rows, p.gain, p.mass, *limits, run.deadline.stop, _memory(instance), *worth)
 
 
 def _memory(instance: Instance) -> int:

@@ -20,20 +20,23 @@ class _Rates(NamedTuple):
     base: float
     threshold: float  # more for each unit of ln M, in an ordered column ...
     subset: float  # ... and in a categorical one, whose choices are less alike
+    share: float  # and this share of all rows' impurity, below which a leaf is not worth reading
 
 
-_PLAIN = _Rates(2.0, 1.0, 1.3)
-_TAUGHT = _Rates(1.3, 0.02, 0.6)  # a teacher has averaged most of the chance away
+_PLAIN = _Rates(2.0, 1.0, 1.3, 0.0)
+_TAUGHT = _Rates(0.65, 0.02, 0.5, 0.0007)  # a teacher has averaged most of the chance away
 _DISTINCT_THRESHOLDS = 100  # more than this are too alike to be further choices
 
 
 def with_auto_penalty(problem: Problem, noise: float = 1.0) -> Problem:
     """The problem with a penalty and costs of splits. `noise` is the share of the impurity that nothing explains."""
     data, rates = problem.data, _TAUGHT if problem.taught else _PLAIN
-    shares = normalised(problem.by_class(problem.root_totals * problem.stake))
-    row = float(1 - shares @ shares) * problem.perfect / problem.n_effective
+    stakes = problem.by_class(problem.root_totals * problem.stake)
+    impurity = float(1 - normalised(stakes) @ normalised(stakes))
+    row = impurity * (float(stakes.sum()) if problem.gini else problem.perfect) / problem.n_effective
     cuts = np.maximum(data.n_levels + data.has_missing - 1, 1)
     thresholds = noise * rates.threshold * np.log(np.minimum(cuts * (1 + data.has_missing), _DISTINCT_THRESHOLDS))
     subsets = rates.subset * math.log(2) * (cuts - 1)
     costs = np.where(data.categorical, subsets, thresholds)
-    return replace(problem, penalty=noise * rates.base * row, split_cost=costs * row)
+    base = noise * rates.base + rates.share * problem.n_effective
+    return replace(problem, penalty=base * row, split_cost=costs * row)

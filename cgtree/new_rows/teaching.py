@@ -1,16 +1,20 @@
 """Sets a problem up for new rows: has its teacher label invented rows, and settles its penalty."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from cgtree.new_rows.forests import ask_forests
 from cgtree.new_rows.invention import invent, with_rows
 from cgtree.new_rows.penalty import with_auto_penalty
-from cgtree.new_rows.teacher import Task, as_numbers, ask, ask_forests
+from cgtree.new_rows.teacher import SEED, Task, as_numbers, ask
 from cgtree.new_rows.yardstick import tree_is_better
 from cgtree.problem.problem import Problem
 from cgtree.support.arrays import IndexArray
 from cgtree.support.run import Run
+from cgtree.tree import normalised
 
-_INVENTED_ROWS, _FEWEST_INVENTED = 8_000, 500
+_INVENTED_ROWS, _FEWEST_INVENTED = 12_000, 500
 _FOLDS = 3
 _MOST_CELLS = 2**24  # invented rows times columns times classes
 _MOST_ROWS = 20_000  # that a teacher sees. "auto" is no teacher beyond that, as so many rows steady a tree themselves
@@ -19,6 +23,10 @@ _TIME_SHARE = 0.5
 # of pure noise, and sooner where the teacher finds less noise.
 _MOST_OWN, _HALF_WAY = 0.8, 4_000
 _LEAST_NOISE = 0.05
+# With the noise taught away, counting rows right no longer chases single ones, and places the border between two labels
+# better than Gini alone. Gini in turn overlooks differences among small risks, unless rare classes weigh more.
+_MAJORITY_PART = 0.5
+_TILT, _RAREST = 0.5, 0.01  # a class's weight in Gini goes with its share, plus the latter, to minus this power
 
 
 def regularise(problem: Problem, run: Run) -> Problem:
@@ -32,7 +40,7 @@ def regularise(problem: Problem, run: Run) -> Problem:
 
 def _teach(problem: Problem, run: Run) -> tuple[Problem, float] | None:
     # The taught problem, and the share of the labels' impurity that the teacher cannot explain.
-    data, teacher, rng = problem.data, problem.regularisation.teacher, np.random.default_rng(run.seed)
+    data, teacher, rng = problem.data, problem.regularisation.teacher, np.random.default_rng(SEED)
     n_invented = min(_INVENTED_ROWS, _MOST_CELLS // (len(data.codes) * problem.n_classes))
     if isinstance(teacher, str) and (len(data.kind) > _MOST_ROWS or n_invented < _FEWEST_INVENTED):
         return None
@@ -41,13 +49,24 @@ def _teach(problem: Problem, run: Run) -> tuple[Problem, float] | None:
     numbers, folds = as_numbers(data, np.hstack((data.codes[:, rows], codes))), rng.permutation(len(data.kind)) % _FOLDS
     task = Task(numbers[: len(rows)], problem.labels[rows], folds[rows], numbers[len(rows) :], problem.n_classes)
     deadline = run.deadline.share(_TIME_SHARE)
-    lesson = ask_forests(task, run, deadline) if isinstance(teacher, str) else ask(teacher, task, run.seed, deadline)
+    lesson = ask_forests(task, run, deadline) if isinstance(teacher, str) else ask(teacher, task, deadline)
     if lesson is None or tree_is_better(problem, rows, folds, lesson.unseen, run):
         return None
     truth = np.eye(problem.n_classes)[task.y]
     noise = np.clip(((lesson.unseen - truth) ** 2).mean(axis=0).sum() / (truth.var(axis=0).sum() or 1), _LEAST_NOISE, 1)
     own = _MOST_OWN * problem.n_effective / (problem.n_effective + _HALF_WAY * noise)
-    return with_rows(problem, codes, lesson.invented, own), float(noise)
+    return _for_risks_and_labels(with_rows(problem, codes, lesson.invented, own)), float(noise)
+
+
+def _for_risks_and_labels(problem: Problem) -> Problem:
+    if not problem.gini:
+        return problem
+    shares = normalised(problem.by_class(problem.root_totals * problem.stake))
+    tilt = (shares + _RAREST) ** -_TILT
+    stake = problem.stake * (tilt / (tilt @ shares)).repeat(problem.n_kinds // problem.n_classes)
+    # Under costs or constraints, the border between labels is not where the majority changes.
+    by_majority = not len(problem.side) and np.array_equal(problem.gain, problem.class_stakes)
+    return replace(problem, stake=stake, majority_part=_MAJORITY_PART * by_majority)
 
 
 def _draw_rows(problem: Problem, rng: np.random.Generator) -> IndexArray:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cgtree.new_rows.penalty import with_auto_penalty
+from cgtree.new_rows.teacher import SEED
 from cgtree.problem.problem import Problem
 from cgtree.problem.splits import Shape, rows_by_leaf
 from cgtree.search.climb import Climber, Contender
@@ -41,10 +42,8 @@ def _predict(problem: Problem, fitted: BoolArray, run: Run) -> FloatArray:
     if not (part.data.n_levels + part.data.has_missing > 1).any():
         return np.tile(normalised(part.by_class(part.root_totals)), (len(fitted), 1))
     part = with_auto_penalty(replace(part, criterion="gini", min_rows=min(part.min_rows, n_rows)), _LENIENCE)
-    shape, shares = (
-        run.workers.call(lambda: _search(part, run), run.deadline),
-        np.empty((len(fitted), problem.n_classes)),
-    )
+    shape = run.workers.call(lambda: _search(part, run), run.deadline)
+    shares = np.empty((len(fitted), problem.n_classes))
     prior = normalised(part.by_class(part.root_totals)) * problem.population.row_weight
     for rows in rows_by_leaf(shape, problem.data.codes).values():
         shares[rows] = normalised(problem.by_class(problem.totals(rows[fitted[rows]])[:-1]) + prior)
@@ -52,7 +51,7 @@ def _predict(problem: Problem, fitted: BoolArray, run: Run) -> FloatArray:
 
 
 def _search(problem: Problem, run: Run) -> Shape:
-    rng, blank = np.random.default_rng(run.seed), Contender.of({}, problem.depth)
+    rng, blank = np.random.default_rng(SEED), Contender.of({}, problem.depth)
     counted = Climber(replace(problem, criterion="accuracy"), _SAMPLE, run.deadline).start(blank, 4, _WORK, rng)
     climber = LeafwiseClimber(problem, _SAMPLE, run.deadline)
     starts = [blank, max(counted, key=lambda tree: tree.merit, default=blank)]

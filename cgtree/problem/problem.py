@@ -70,6 +70,7 @@ class Problem:
     regularisation: Regularisation
     held_out: HeldOut | None
     taught: bool = False
+    majority_part: float = 0.0  # of its best label's gain, that a leaf's purity takes in too
 
     @property
     def n_kinds(self) -> int:
@@ -150,7 +151,7 @@ class Problem:
 
     @property
     def _most(self) -> FloatArray:
-        return self.stake if self.gini else self.gain.max(axis=1)
+        return self.gini * self.stake + (self.majority_part if self.gini else 1) * self.gain.max(axis=1)
 
     @cached_property
     def ceiling(self) -> float:
@@ -167,10 +168,11 @@ class Problem:
             runs = np.flatnonzero(~data.repeats[shared] | (np.diff(labels, prepend=-1) != 0))
             sums = np.add.reduceat(stakes, firsts)[np.searchsorted(firsts, runs, "right") - 1]
             by_class = np.add.reduceat(stakes, runs)
-            return total + float(by_class @ (by_class / np.where(sums > 0, sums, 1)))
-        for gain in self.gain.T:
+            total += float(by_class @ (by_class / np.where(sums > 0, sums, 1)))
+        part = self.majority_part if self.gini else 1
+        for gain in self.gain.T if part else ():
             np.maximum(best, np.add.reduceat(weights * gain[kinds], firsts), out=best)
-        return total + float(best.sum())
+        return total + part * float(best.sum())
 
     def totals(self, rows: IndexArray | slice) -> FloatArray:
         """The totals of some rows."""
@@ -184,7 +186,8 @@ class Problem:
     def purity(self, totals: FloatArray) -> FloatArray:
         """The weight of rows with these totals, or with each line of them, less their Gini impurity."""
         stakes = self.stakes(totals)
-        return (stakes * normalised(stakes)).sum(axis=-1)
+        pure = (stakes * normalised(stakes)).sum(axis=-1)
+        return pure + self.majority_part * (totals[..., :-1] @ self.gain).max(axis=-1) if self.majority_part else pure
 
     def stakes(self, totals: FloatArray) -> FloatArray:
         """The weight of each class, as the objective counts it."""

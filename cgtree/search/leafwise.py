@@ -30,6 +30,8 @@ class Goal(NamedTuple):
     """What the kernel maximises, in units of a typical row."""
 
     gini: float  # its part in a leaf's worth
+    majority: float  # that of the best label's gain
+    rates: FloatArray  # what a label gains from each unit in its class's channel
     max_leaves: int
     penalty: float
     split_cost: FloatArray
@@ -73,6 +75,14 @@ class Amounts:
         self.starts = np.searchsorted(quads, n_quads * np.arange(len(self.row) + 1)).astype(np.int32)
 
 
+def _rates(problem: Problem) -> FloatArray:
+    # Only under Gini do the channels hold stakes, and the gains count there only if they are diagonal.
+    if not problem.majority_part:
+        return np.ones(problem.n_classes)
+    stakes = problem.by_class(problem.stake)
+    return problem.by_class(problem.gain.max(axis=1)) / np.where(stakes > 0, stakes, 1)
+
+
 def _chances(problem: Problem, row_of: IndexArray, size: int) -> FloatArray:
     # Heavy rows and rare classes are drawn more often.
     if row_of[-1] < 1.25 * size:
@@ -80,18 +90,14 @@ def _chances(problem: Problem, row_of: IndexArray, size: int) -> FloatArray:
     stakes = problem.stakes(np.append(problem.root_totals, 0))
     rarity = np.maximum(stakes / stakes.sum(), 1e-9).repeat(problem.n_kinds // problem.n_classes) ** -0.5
     by_kind = (problem.stake / problem.stake.max() + 0.01) * rarity
-    return chances(
-        np.bincount(row_of, problem.data.weight / problem.data.weight.max() * by_kind[problem.data.kind]).astype(
-            np.float64
-        ),
-        size,
-    )
+    appeal = problem.data.weight / problem.data.weight.max() * by_kind[problem.data.kind]
+    return chances(np.asarray(np.bincount(row_of, appeal), np.float64), size)
 
 
 class LeafwiseClimber:
     """The search on one sample, with the methods of a Climber. It keeps no state, so threads can share it."""
 
-    SAMPLES = (2_000, 16_000)
+    SAMPLES = (3_000, 16_000)
     MOST_WHOLE = 3_000
     FIRST_WORK = 250
 
@@ -104,6 +110,8 @@ class LeafwiseClimber:
         whole = [node in forced and problem.forced[node].split is not None for node in range(len(self._forced))]
         self._goal = Goal(
             gini=1.0 if problem.gini else _GUIDE,
+            majority=problem.majority_part if problem.gini else 1 - _GUIDE,
+            rates=_rates(problem),
             max_leaves=problem.max_leaves,
             penalty=problem.penalty * self.sample.scale,
             split_cost=problem.split_cost * self.sample.scale,

@@ -17,6 +17,7 @@ from cgtree.support.run import Run
 
 _WORK = 1.4e9  # at depth 4, for a table of 25,000 to a million cells
 _BY_DEPTH = (0.05, 0.2, 1, 1, 2.2, 4.2, 4.2, 4.2)
+SIDES_WORK = 4  # times as much under side constraints
 _BRIEF = 8e6  # work that is not worth a change of thread
 _BROOD, _GENERATIONS = 16, 16  # of sets of columns
 
@@ -30,7 +31,7 @@ def budget(problem: Problem) -> float:
     by_depth = _BY_DEPTH[min(problem.depth, problem.max_leaves - 1) - 1]
     if by_depth > 1:  # a deep tree on few rows spends its time on histograms that the cache cannot hold
         by_depth *= min(len(problem.data.kind) / 10_000, 1) ** 0.2
-    return float(_WORK * by_size * by_depth * (4 if len(problem.side) else 1))
+    return float(_WORK * by_size * by_depth * (SIDES_WORK if len(problem.side) else 1))
 
 
 class Race:

@@ -16,7 +16,7 @@ from cgtree.problem.splits import Draft, Shape, Split, paths_by_node
 from cgtree.search.cart import Grower
 from cgtree.search.climb import Climber
 from cgtree.search.leafwise import LeafwiseClimber
-from cgtree.search.race import Race, budget
+from cgtree.search.race import SIDES_WORK, Race, budget
 from cgtree.support.limits import branch_bits_limit
 from cgtree.support.run import Run
 
@@ -30,8 +30,11 @@ _PROOF_TIME_SHARE = 0.98  # under `prove`, which leaves the later stages next to
 _SMALL_PROOF = 1.5e8  # work that a proof may take, however small the table
 _START_SHARE = 0.2  # of a proof's least work, for the search that gives it a tree to beat
 _LEAST_SHARE = 0.4  # of the search's work, that it keeps after a proof was given up
-_GUIDE_SHARE = {(True, True): 0, (True, False): 0.2, (False, True): 0.1, (False, False): 0.7}
-_LEAFWISE_SHARE = {True: 0.1, False: 1}
+# Where the search goes by leaves' totals, the quicker one by rows right runs first, to give it a start. Their shares:
+_GUIDE_SHARE = {"gini": 0.2, "accuracy": 0.7}
+_TAUGHT_GUIDE_SHARE = {"gini": 0.0, "accuracy": 0.1}
+_SIDES_GUIDE_SHARE = 0.1  # at least, as only that search sees the side constraints
+_TAUGHT_SHARE = 0.3  # a teacher's objective is smooth, and soon climbed
 
 
 class Routes:
@@ -143,10 +146,11 @@ def _searches(problem: Problem) -> list[tuple[type[Climber | LeafwiseClimber], P
     if not (problem.gini or problem.taught or problem.monotone or problem.forced or problem.split_cost.any()):
         return [(Climber, problem, 1.0)]
     counted = replace(problem, criterion="accuracy", signs=none, forced={}, split_cost=np.zeros(len(none)))
-    guide = max(_GUIDE_SHARE[problem.gini, problem.taught], 0.1 * bool(len(problem.side)))
-    return [(Climber, counted, guide)] * (guide > 0) + [
-        (LeafwiseClimber, problem.without_sides(), _LEAFWISE_SHARE[problem.taught] / (4 if len(problem.side) else 1))
-    ]
+    guide = (_TAUGHT_GUIDE_SHARE if problem.taught else _GUIDE_SHARE)[problem.criterion]
+    share = _TAUGHT_SHARE if problem.taught else 1.0
+    if len(problem.side):
+        guide, share = max(guide, _SIDES_GUIDE_SHARE), share / SIDES_WORK
+    return [(Climber, counted, guide)] * (guide > 0) + [(LeafwiseClimber, problem.without_sides(), share)]
 
 
 def with_proof(problem: Problem, proposal: Proposal, run: Run) -> Proposal:

@@ -49,7 +49,7 @@ cdef class Descent:
         """Write the tables by which rows walk down a subtree."""
         cdef const Split* split = &self.tree[node]
         cdef bint leaf = split.feature == NO_FEATURE
-        cdef int b
+        cdef int b = 0
         self.column_of[node] = max(split.feature, 0)
         for b in range(self.binned.lanes[self.column_of[node]].n_edges):
             self.next_node[node, b] = <uint16_t>(node if leaf else 2 * node + 2 - goes_left(split, b))

@@ -8,7 +8,8 @@ from cgtree._core.leafwise.binned cimport Binned
 @cython.final
 cdef class Scans:
     cdef Binned binned
-    cdef double gini, min_count, min_mass, work
+    cdef double gini, majority, min_count, min_mass, work
+    cdef const double[::1] rates  # by channel
     cdef float[::1] histogram, keys
     cdef double[:, ::1] running
     cdef uint8_t order[256]

@@ -1,7 +1,7 @@
 """What a leaf is worth, and each column's best split of some rows: into two leaves, or between two fixed subtrees.
 
 A leaf's *purity* is the sum of its classes' squared weights, over their sum: its weight less its Gini impurity. Its
-worth is `gini` times that, plus the rest of 1 times the weight of its heaviest class.
+worth is `gini` times that, plus `majority` times its best label's gain, which is that class's weight times its rate.
 """
 
 cimport cython
@@ -21,30 +21,32 @@ cdef double NOTHING = 1e-9  # less weight is rounding; a typical row weighs 1
 cdef class Scans:
     def __init__(self, Binned binned, goal):
         self.binned, self.gini, self.min_count, self.min_mass = binned, goal.gini, goal.min_count, goal.min_mass
+        self.majority, self.rates = goal.majority, np.append(np.zeros(FIRST_CLASS), goal.rates)
         self.histogram, self.keys = np.empty(binned.n_cells * binned.width, np.float32), np.empty(256, np.float32)
         self.running, self.gains = np.empty((3, binned.width)), np.empty(binned.n_columns)
         self.split_lines = np.zeros((binned.n_columns, SPLIT_WORDS), np.int32)
         self.splits = <Split*>&self.split_lines[0, 0]
 
     cdef inline double worth(self, const double* totals) noexcept nogil:
-        cdef double weight = NOTHING, squares = 0, most = 0
+        cdef double weight = NOTHING, squares = 0, heaviest = 0, most = 0
         cdef Py_ssize_t k
         for k in range(FIRST_CLASS, FIRST_CLASS + self.binned.n_classes):
-            weight, squares, most = weight + totals[k], squares + totals[k] * totals[k], max(most, totals[k])
-        return most + self.gini * (min(squares / weight, most) - most)
+            weight, squares = weight + totals[k], squares + totals[k] * totals[k]
+            heaviest, most = max(heaviest, totals[k]), max(most, totals[k] * self.rates[k])
+        return self.gini * min(squares / weight, heaviest) + self.majority * most
 
     cdef inline bint large_enough(self, const double* totals) noexcept nogil:
         return totals[COUNT] >= self.min_count and totals[MASS] >= self.min_mass
 
     cdef int label(self, const double* totals) noexcept nogil:
-        cdef int k, best = 0
-        for k in range(self.binned.n_classes):
-            best = k if totals[FIRST_CLASS + k] > totals[FIRST_CLASS + best] else best
-        return best
+        cdef int k, best = FIRST_CLASS
+        for k in range(FIRST_CLASS, FIRST_CLASS + self.binned.n_classes):
+            best = k if totals[k] * self.rates[k] > totals[best] * self.rates[best] else best
+        return best - FIRST_CLASS
 
     cdef double risk(self, const double* totals) noexcept nogil:
         """What a monotone tree keeps in order: the second class's share under Gini, and otherwise the label."""
-        if self.gini < 1:
+        if self.gini < self.majority:
             return self.label(totals)
         return totals[FIRST_CLASS + 1] / max(totals[FIRST_CLASS] + totals[FIRST_CLASS + 1], NOTHING)
 
@@ -56,7 +58,8 @@ cdef class Scans:
             weight, squares = weight + totals[k], squares + totals[k] * totals[k]
         for k in range(FIRST_CLASS, end):
             out[k] = <float>(self.gini * (2 * totals[k] - squares / weight) / weight)
-        out[FIRST_CLASS + self.label(totals)] += <float>(1 - self.gini)
+        k = FIRST_CLASS + self.label(totals)
+        out[k] += <float>(self.majority * self.rates[k])
 
     cdef void best_stumps(self, const int32_t* rows, Py_ssize_t n, Py_ssize_t step) noexcept nogil:
         """Find each column's best split into two leaves, from one row in `step`. Its gain is over a single leaf."""

@@ -18,5 +18,6 @@ class Subtrees:
         memory: int = 0,
         stake: FloatArray | None = None,
         costs: FloatArray | None = None,
+        majority_part: float = 0,
     ) -> None: ...
     def solve(self, node: int, rows: BitArray, first: int, last: int) -> tuple[FloatArray, IntArray, IntArray]: ...

@@ -38,9 +38,9 @@ cdef class Subtrees:
     cdef const int32_t[:, ::1] options
     cdef const int32_t[::1] sizes
     cdef const double[:, ::1] gain
-    cdef const double[::1] mass, top_gain, costs
+    cdef const double[::1] mass, top_gain, stake, costs
     cdef const uint8_t[::1] stop
-    cdef double min_rows, min_mass
+    cdef double min_rows, min_mass, gain_part
     cdef Py_ssize_t max_leaves, n_kinds, first, last
     cdef bint gini, diagonal, same_sets
     # Work space, by level and side.
@@ -53,10 +53,14 @@ cdef class Subtrees:
     cdef double[::1] store
 
     def __init__(self, Tally tally, left, options, sizes, gain, mass, min_rows, min_mass, max_leaves, stop, memory=0,
-                 stake=None, costs=None):
-        """With a `stake` for each kind, a leaf gains its purity. `costs` are charged for each split that divides rows."""
+                 stake=None, costs=None, majority_part=0):
+        """With a `stake` for each kind, a leaf is worth its purity, and only `majority_part` of its gain.
+
+        `costs` are charged for each split that divides rows.
+        """
         self.tally, self.left, self.options, self.sizes, self.stop = tally, left, options, sizes, stop
-        self.gain, self.mass, self.top_gain = gain, mass, gain.max(axis=1) if stake is None else stake
+        self.gain, self.mass, self.top_gain = gain, mass, gain.max(axis=1)
+        self.stake, self.gain_part = (np.zeros(len(gain)), 1) if stake is None else (stake, majority_part)
         self.gini, self.costs = stake is not None, np.zeros(len(left)) if costs is None else costs
         self.min_rows, self.min_mass, self.max_leaves = min_rows, min_mass, max_leaves
         self.n_kinds, self.depth = len(gain), len(sizes).bit_length()
@@ -90,8 +94,8 @@ cdef class Subtrees:
 
     cdef inline double leaf_gain(self, const double* totals) noexcept nogil:
         """What rows with these totals gain as one leaf. Minus infinity if they are too few."""
-        cdef Py_ssize_t k, label
-        cdef double best = 0, value = 0
+        cdef Py_ssize_t k
+        cdef double value = 0
         if totals[self.n_kinds] < self.min_rows:
             return -INFINITY
         if self.min_mass > 0:
@@ -99,8 +103,14 @@ cdef class Subtrees:
                 value += totals[k] * self.mass[k]
             if value < self.min_mass:
                 return -INFINITY
-        if self.gini:
-            return self.purity(totals)
+        if not self.gini:
+            return self.best_gain(totals)
+        return self.purity(totals) + (self.gain_part * self.best_gain(totals) if self.gain_part else 0)
+
+    cdef inline double best_gain(self, const double* totals) noexcept nogil:
+        """What they gain under the best label."""
+        cdef Py_ssize_t k, label
+        cdef double best = 0, value
         if self.diagonal:
             for k in range(self.n_kinds):
                 best = max(best, totals[k] * self.top_gain[k])
@@ -119,7 +129,7 @@ cdef class Subtrees:
         for label in range(self.gain.shape[1]):
             weight = 0
             for k in range(label * n_groups, (label + 1) * n_groups):
-                weight += max(totals[k], 0.0) * self.top_gain[k]
+                weight += max(totals[k], 0.0) * self.stake[k]
             total, squares = total + weight, squares + weight * weight
         return squares / total if total > 0 else 0
 
@@ -160,7 +170,7 @@ cdef class Subtrees:
         if level == self.depth or out[1] == -INFINITY or self.max_leaves == 1:
             return 1
         for k in range(n_kinds):
-            perfect += totals[k] * self.top_gain[k]
+            perfect += totals[k] * (self.stake[k] + self.gain_part * self.top_gain[k])
         if out[1] >= perfect:
             return 1
         cdef double* on_left = &self.totals[level + 1, 0, 0]
