@@ -1,4 +1,4 @@
-"""Test accuracy of CGTreeClassifierCV at depth 4, beside CART tuned by the same cross-validation."""
+"""Test accuracy at depth 4 of predictive(), the default fit and CGTreeClassifierCV, beside tuned CART."""
 
 import numpy as np
 from sklearn.model_selection import GridSearchCV
@@ -24,10 +24,13 @@ def main():
             cart = tuned_cart(X, y)
             plain, plain_seconds = timed(CGTreeClassifier().fit, X, y)
             tuned, seconds = timed(CGTreeClassifierCV().fit, X, y)
+            predictive = CGTreeClassifier.predictive().fit(X, y)
             results.add(
                 set=name,
                 tuned_cart=100 * cart.score(X_test, y_test),
                 cart_leaves=cart.get_n_leaves(),
+                predictive=100 * predictive.score(X_test, y_test),
+                predictive_leaves=predictive.get_n_leaves(),
                 default=100 * plain.score(X_test, y_test),
                 default_leaves=plain.get_n_leaves(),
                 cv=100 * tuned.score(X_test, y_test),
@@ -37,7 +40,7 @@ def main():
             )
     means = with_mean(results.frame().groupby("set", sort=False).mean().reset_index())
     means["cost_in_fits"] = means.pop("cv_seconds") / means.pop("default_seconds")
-    leaves = dict.fromkeys(["cart_leaves", "default_leaves", "cv_leaves", "cost_in_fits"], ".1f")
+    leaves = dict.fromkeys(["cart_leaves", "predictive_leaves", "default_leaves", "cv_leaves", "cost_in_fits"], ".1f")
     print_table(means, "Per cent of test rows right, the mean of the splits", **leaves)
 
 

@@ -38,14 +38,19 @@ def as_numbers(X):
     return X.apply(lambda column: column if column.dtype.kind in "fiub" else column.factorize()[0]).to_numpy(float)
 
 
+def peak_memory(model, X, y):
+    tracemalloc.start()  # sees every array, and so all that the kernels use
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def measure(X, y):
     numbers = as_numbers(X)
     cart, cart_seconds = timed(DecisionTreeClassifier(max_depth=4, random_state=0).fit, numbers, y)
     model, seconds = timed(CGTreeClassifier().fit, X, y)
-    tracemalloc.start()  # sees every array, and so all that the kernels use
-    CGTreeClassifier().fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = peak_memory(CGTreeClassifier(), X, y)
     predict = [min(timed(m.predict, table)[1] for _ in range(3)) for m, table in ((model, X), (cart, numbers))]
     return {
         "shape": f"{len(y):,} x {numbers.shape[1]:,}",
@@ -55,6 +60,8 @@ def measure(X, y):
         "cgtree_seconds": seconds,
         "memory_over_input": peak / numbers.nbytes,
         "predict_over_cart": predict[0] / predict[1],
+        "predictive_seconds": timed(CGTreeClassifier.predictive().fit, X, y)[1],
+        "predictive_memory": peak_memory(CGTreeClassifier.predictive(), X, y) / numbers.nbytes,
     }
 
 

@@ -61,10 +61,12 @@ def best_tree(
     max_leaf_nodes=None,
     leaf_penalty=0.0,
     constraints=None,
+    criterion="accuracy",
 ):
     """The best allowed tree, or None. `sets` is as FixedSplits takes it, and the rest as the estimator does.
 
     With costs, a row gains what its prediction saves against the dearest one. Weights must be above zero.
+    Under Gini, a tree is worth its weight less its impurity, if any of its labellings is allowed.
     """
     X, y = np.asarray(X, float), np.asarray(y)
     classes, true = np.unique(y, return_inverse=True)
@@ -91,6 +93,9 @@ def best_tree(
             for constraint in on_predictions:
                 labels = labels[meets(constraint, classes[labels[:, leaf_of]], y, weights, sensitive_features)]
             value = gains[np.arange(len(leaves)), labels].sum(axis=1).max(initial=-np.inf)
+        if value > -np.inf and criterion == "gini":
+            masses = np.array([np.bincount(true[list(rows)], mass[list(rows)], len(classes)) for rows in leaves])
+            value = ((masses**2).sum(axis=1) / masses.sum(axis=1)).sum()
         if value > -np.inf:
             found.append(Best(float(value - leaf_penalty * mass.sum() * (len(leaves) - 1)), len(leaves)))
     if not found:

@@ -121,3 +121,10 @@ def test_ctrl_c_stops_the_folds():
 def test_a_wrong_parameter_is_named(params, named):
     with pytest.raises(ValueError, match=named):
         quick(**params).fit(X, y)
+
+
+def test_a_fold_may_lack_a_constraint_s_class():
+    labels = np.where(np.arange(len(y)) < 4, 2, y)
+    model = quick(cv=KFold(3), constraints=[MinRecall(2, 0.5)]).fit(X, labels)
+    assert np.isfinite(model.best_score_)
+    assert (model.predict(X[:4]) == 2).mean() >= 0.5

@@ -43,7 +43,9 @@ def classes_below(tree, node):
     return classes_below(tree, tree.children_left[node]) | classes_below(tree, tree.children_right[node])
 
 
-@parametrize_with_checks([CGTreeClassifier(2), CGTreeClassifier(2, candidates=SOURCES[1])])
+@parametrize_with_checks(
+    [CGTreeClassifier(2), CGTreeClassifier(2, candidates=SOURCES[1]), CGTreeClassifier.predictive(max_depth=2)]
+)
 def test_scikit_learn_check(estimator, check):
     check(estimator)
 

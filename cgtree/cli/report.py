@@ -40,7 +40,7 @@ def report(model: Any, train: Examples, test: Examples | None, seconds: float) -
         f"Status: {result.status} ({_STATUS[result.status]})",
         *map(_constraint, model.constraints or (), result.constraints),
         *(
-            f"Monotone: {name!r} {'rises' if sign > 0 else 'falls'} with {model.classes_.tolist()[-1]!r}"
+            f"The chance of {model.classes_.tolist()[-1]!r} never {'falls' if sign > 0 else 'rises'} as {name!r} grows"
             for name, sign in (model.monotonic_cst or {}).items()
             if sign
         ),

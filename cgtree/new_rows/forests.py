@@ -85,4 +85,5 @@ class _Forest:
             damping = 1 + shrinkage / self._rows[parents, None]
             shares[children] = shares[parents] + (self._own[children] - self._own[parents]) / damping
         votes = np.ones(leaves.shape) if votes is None else votes + 1e-9
-        return normalised(sum(shares[line] * vote[:, None] for line, vote in zip(leaves, votes, strict=True)))
+        by_tree = (shares[line] * vote[:, None] for line, vote in zip(leaves, votes, strict=True))
+        return normalised(sum(by_tree, np.zeros(1)))

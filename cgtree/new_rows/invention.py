@@ -9,8 +9,8 @@ from cgtree.problem.problem import INVENTED, Problem
 from cgtree.support.arrays import CodeArray, FloatArray, IndexArray
 from cgtree.tree import normalised
 
-_SWAP = 0.07  # the share of an invented row's cells that come from another row
-_STEP = 0.04  # the deviation of the step by which its ordered cells move, as a share of the rows
+_SWAP = 0.05  # the share of an invented row's cells that come from another row
+_STEP = 0.025  # the deviation of the step by which its ordered cells move, as a share of the rows
 _LEAST_SHARE = 0.02  # a smaller one is not worth an entry of its own
 
 

@@ -24,7 +24,7 @@ class _Rates(NamedTuple):
 
 
 _PLAIN = _Rates(2.0, 1.0, 1.3, 0.0)
-_TAUGHT = _Rates(0.65, 0.02, 0.5, 0.0007)  # a teacher has averaged most of the chance away
+_TAUGHT = _Rates(0.4, 0.02, 0.5, 0.0005)  # a teacher has averaged most of the chance away
 _DISTINCT_THRESHOLDS = 100  # more than this are too alike to be further choices
 
 

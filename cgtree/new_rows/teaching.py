@@ -21,7 +21,7 @@ _MOST_ROWS = 20_000  # that a teacher sees. "auto" is no teacher beyond that, as
 _TIME_SHARE = 0.5
 # The real labels' part in the objective grows with the rows, towards a limit. It is half way there at so many rows
 # of pure noise, and sooner where the teacher finds less noise.
-_MOST_OWN, _HALF_WAY = 0.8, 4_000
+_MOST_OWN, _HALF_WAY = 0.8, 40_000
 _LEAST_NOISE = 0.05
 # With the noise taught away, counting rows right no longer chases single ones, and places the border between two labels
 # better than Gini alone. Gini in turn overlooks differences among small risks, unless rare classes weigh more.

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.datasets import load_wine
-from sklearn.metrics import precision_score, recall_score
+from sklearn.metrics import brier_score_loss, precision_score, recall_score, roc_auc_score
 from sklearn.model_selection import train_test_split
 from sklearn.tree import DecisionTreeClassifier
 
@@ -192,3 +192,36 @@ def test_a_time_out_is_a_warning_of_one_line_and_the_model_is_usable(cli, frame)
     assert line.startswith("cgtree: warning: ")
     assert "Status: time_limit" in outcome.out
     assert len(cli("predict model.json data.csv").predictions) == len(frame)
+
+
+def test_predictive_is_the_library_s_and_its_report_scores_the_probabilities(cli, frame):
+    outcome = cli(f"{FIT} --predictive --test-size 0.3")
+    train, test = map(np.sort, train_test_split(frame.index, test_size=0.3, random_state=0, stratify=frame.y))
+    X, y = frame.drop(columns="y"), frame.y == ">50K"
+    risk = CGTreeClassifier.predictive(max_depth=2).fit(X.iloc[train], y[train]).predict_proba(X.iloc[test])[:, 1]
+    assert figures(outcome.out, "Test AUC")[0] == f"{roc_auc_score(y[test], risk):.4f}"
+    assert figures(outcome.out, "Test Brier score")[0] == f"{2 * brier_score_loss(y[test], risk):.4f}"
+    assert "on the training and invented rows" in outcome.out
+
+
+def test_the_controls_reach_the_model_and_the_report(cli, frame):
+    outcome = cli(f"{FIT} --min-recall >50K=0.7 --confidence 0.9 --monotonic a=1 --force-split 0 b 2.5")
+    model = load("model.json")
+    assert (model.monotonic_cst, model.tree_.threshold[0], model.constraints[0].confidence) == ({"a": 1}, 2.5, 0.9)
+    assert "The chance of '>50K' never falls as 'a' grows" in outcome.out
+    assert f"On new rows: {model.result_.guarantees[0]}" in outcome.out
+
+
+def test_the_report_gives_the_gap_over_all_trees_first(cli):
+    X, y = load_wine(return_X_y=True, as_frame=True)
+    X.assign(y=(y + (X.index % 5 == 0)) % 3).to_csv("data.csv", index=False)
+    assert re.search(r"gap 0 over all trees\nStatus: optimal ", cli(f"{FIT} --max-depth 3 --prove").out)
+    assert re.search(r"gap [1-9]\d* over all trees, and 0 over the candidate", cli(f"{FIT} --max-depth 4").out)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [("--confidence 0.9", "--min-recall"), ("--force-split 0 a low", "threshold"), ("--predictive --prove", "--prove")],
+)
+def test_controls_that_cannot_work_are_refused(cli, frame, options, words):
+    cli(f"{FIT} {options}").fails_with(words)
