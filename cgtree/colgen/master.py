@@ -19,19 +19,23 @@ from cgtree.support.limits import MAX_MASTER_ENTRIES
 
 _USED = 1e-9
 _INTEGER_ENTRIES = 100_000
-_PATH_PATIENCE = 2  # solves for which a path or a cut may be of no use before it is dropped
-_CUT_PATIENCE = 5
+# Solves for which a path or a cut may be of no use before it is dropped. The master is degenerate, and an idle path
+# still holds its duals in place. Pricing by table brings one back at once, but other pricers take hundreds of rounds.
+_CHEAP_PATH_PATIENCE, _DEAR_PATH_PATIENCE, _CUT_PATIENCE = 2, 15, 5
 
 
 class Master:
     """Model (1) of the paper over some of the paths. Its variables are those of Rows, the overdrafts, then paths."""
 
-    def __init__(self, space: PathSpace, pool: CutPool, model: LinearModel, cut_range: tuple[float, float]) -> None:
+    def __init__(
+        self, space: PathSpace, pool: CutPool, model: LinearModel, cut_range: tuple[float, float], by_table: bool = True
+    ) -> None:
         self._space, self._pool, self._model, self._cut_range = space, pool, model, cut_range
         self._rows = rows = Rows(space)
         self._scale = rows.scales.objective
         self._paths, self._cuts = Paths.join([], space.depth), np.zeros(0, np.int64)
-        self._path_stays, self._cut_stays = _Stays(_PATH_PATIENCE), _Stays(_CUT_PATIENCE)
+        self._path_stays = _Stays(_CHEAP_PATH_PATIENCE if by_table else _DEAR_PATH_PATIENCE)
+        self._cut_stays = _Stays(_CUT_PATIENCE)
         self._primal = self.full = False
 
         n_limits = len(rows.scales.high)

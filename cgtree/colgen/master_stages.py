@@ -68,7 +68,8 @@ def solve_master(
     )
     with closing(open_model(run.solver, run.workers)) as model:
         with stage("initial paths"):
-            master = Master(space, pool, model, CUT_RANGES[settings.beta])
+            by_table = settings.pricing == "enumerate" and not settings.random_paths
+            master = Master(space, pool, model, CUT_RANGES[settings.beta], by_table)
             master.add_tree(incumbent.best.draft)
             if settings.beta == "all":
                 master.add_cuts(training_rows(space, np.arange(space.instance.n_patterns)), for_good=True)

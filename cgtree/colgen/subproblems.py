@@ -8,7 +8,7 @@ from cgtree.colgen.cuts import CutPool, training_rows
 from cgtree.colgen.duals import Duals, Priced
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.colgen.pricing import improving
-from cgtree.solvers.cpsat import BooleanModel
+from cgtree.solvers.cpsat import BooleanModel, Maximum, Search, maximise
 from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray
 from cgtree.support.deadline import Deadline
 from cgtree.support.run import Run
@@ -27,22 +27,27 @@ class SubproblemPricer:
         self._room = _KEPT_TERMS
 
     def price(self, duals: Duals, deadline: Deadline) -> Priced:
-        space, found, best = self._space, [], {}
-        gain = space.problem.gain - space.side_prices(duals.limit)
-        for node in space.ends:
-            model = self._models.get(node) or _Subproblem(space, node, self._merged, deadline)
-            if node not in self._models and model.n_terms <= self._room:
-                self._models[node], self._room = model, self._room - model.n_terms
-            model.add_cuts(self._pool.left, deadline)
-            best[node] = -math.inf
+        space, found, best = self._space, [], dict.fromkeys(self._space.ends, -math.inf)
+        gain, at_once = space.problem.gain - space.side_prices(duals.limit), 2 * self._run.workers.n_threads
+        for first in range(0, len(space.ends), at_once):
+            models = {node: self._model(node, deadline) for node in space.ends[first : first + at_once]}
             for label in [None] if self._merged else range(space.problem.n_classes):
                 if deadline.expired():
                     return Priced(Paths.join([], space.depth))
-                paths, bound = model.solve(duals, gain, label, self._run, deadline)
-                found.append(paths)
-                best[node] = max(best[node], bound)
+                maxima = maximise([model.aim(duals, gain, label) for model in models.values()], self._run, deadline)
+                for (node, model), maximum in zip(models.items(), maxima, strict=True):
+                    found.append(model.paths(maximum, label))
+                    best[node] = max(best[node], maximum.bound - duals.at(space, node)[0])
+        found.sort(key=lambda paths: paths.node[:1].tolist())  # so that their order does not depend on the threads
         paths = improving(space, self._pool, Paths.join(found, space.depth), duals)
         return Priced(paths, duals.bound(space, best) if max(best.values()) < math.inf else math.inf)
+
+    def _model(self, node: int, deadline: Deadline) -> "_Subproblem":
+        model = self._models.get(node) or _Subproblem(self._space, node, self._merged, deadline)
+        if node not in self._models and model.n_terms <= self._room:
+            self._models[node], self._room = model, self._room - model.n_terms
+        model.add_cuts(self._pool.left, deadline)
+        return model
 
 
 class _Subproblem:
@@ -83,11 +88,9 @@ class _Subproblem:
         new = self._rows(left[self._splits, len(self._y_of_cut) :], True, deadline)
         self._y_of_cut = np.append(self._y_of_cut, new)
 
-    def solve(
-        self, duals: Duals, gain: FloatArray, label: int | None, run: Run, deadline: Deadline
-    ) -> tuple[Paths, float]:
-        """Ever better paths, and a bound on the reduced cost of all."""
-        space, (fixed, by_split) = self._space, duals.at(self._space, self._node)
+    def aim(self, duals: Duals, gain: FloatArray, label: int | None) -> Search:
+        """The search for the greatest reduced cost, less the part that all paths to the leaf share."""
+        space, by_split = self._space, duals.at(self._space, self._node)[1]
         gains = np.zeros(self._model.n_variables)
         gains[self._u] = -by_split[self._level, self._place]
         gains[self._has_rows] = -space.problem.penalty - duals.limit[-1]
@@ -98,11 +101,14 @@ class _Subproblem:
         else:
             np.add.at(gains, self._y[self._row], self._weight * gain[self._kind, label])
         scale = _SCALE * max(1.0, space.instance.count.sum() / max(1.0, space.problem.perfect))
-        solutions, bound = self._model.maximise(gains, scale, np.append(self._u, self._w), run, deadline)
-        chosen = np.array(solutions, bool).reshape(len(solutions), len(self._u) + len(self._w))
+        return self._model.aim(gains, scale, np.append(self._u, self._w))
+
+    def paths(self, maximum: Maximum, label: int | None) -> Paths:
+        """The ever better paths that a search found."""
+        chosen = np.array(maximum.solutions, bool).reshape(len(maximum.solutions), len(self._u) + len(self._w))
         choices = self._place[np.nonzero(chosen[:, : len(self._u)])[1]].reshape(len(chosen), len(self._by_level))
         labels = chosen[:, len(self._u) :].argmax(axis=1) if label is None else label
-        return Paths.of(self._node, labels, choices, space.depth), bound - fixed
+        return Paths.of(self._node, labels, choices, self._space.depth)
 
     def _rows(self, left: BoolArray, merge: bool, deadline: Deadline) -> IndexArray:
         # The y of each row, or -1 if no path brings it here.

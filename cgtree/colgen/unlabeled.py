@@ -6,7 +6,7 @@ from cgtree.colgen.cuts import VIOLATION
 from cgtree.colgen.paths import Paths, PathSpace
 from cgtree.data.encode import Dataset
 from cgtree.problem.splits import Split
-from cgtree.solvers.cpsat import BooleanModel
+from cgtree.solvers.cpsat import BooleanModel, maximise
 from cgtree.support.arrays import BoolArray, CodeArray, FloatArray
 from cgtree.support.deadline import Deadline
 from cgtree.support.run import Run
@@ -35,7 +35,7 @@ def unlabeled_rows(space: PathSpace, paths: Paths, amounts: FloatArray, run: Run
         model.any_of([~int(follows[path]), *takes[split.feature][agree].tolist()])
 
     gains = np.append(np.zeros(model.n_variables - len(paths)), amounts)
-    solutions = model.maximise(gains, _SCALE, np.arange(model.n_variables), run, deadline).solutions
+    [(solutions, _)] = maximise([model.aim(gains, _SCALE, np.arange(model.n_variables))], run, deadline)
     chosen = np.array([row for row in solutions if row @ gains > 1 + VIOLATION], bool).reshape(-1, len(gains))
     values = {feature: codes[feature][chosen[:, takes[feature]].argmax(axis=1)] for feature in codes}
     any_value = np.ones(len(chosen), np.uint32)

@@ -53,32 +53,58 @@ class BooleanModel:
         constraint.linear.coeffs.extend(weights.tolist())
         constraint.linear.domain.extend((limit, _FAR))
 
-    def maximise(self, gains: FloatArray, scale: float, watched: IndexArray, run: Run, deadline: Deadline) -> Maximum:
-        """`gains` has one entry a variable. They are scaled and rounded, and the bound allows for that."""
-        from ortools.sat.python import cp_model
-
+    def aim(self, gains: FloatArray, scale: float, watched: IndexArray) -> "Search":
+        """Set the objective. `gains`, one a variable, are scaled and rounded, which the bound allows for."""
         scale = min(scale, 2.0**52 / max(1.0, float(np.abs(gains).sum())))
         whole = np.rint(gains * scale)
         used = np.flatnonzero(whole)
         self._proto.clear_objective()
         self._proto.objective.vars.extend(used.tolist())
         self._proto.objective.coeffs.extend((-whole[used]).astype(np.int64).tolist())
+        return Search(self._model, self._in_order, watched, scale, float((gains * scale - whole).clip(0).sum()))
 
-        solver, watcher = cp_model.CpSolver(), _watcher_class()(watched.tolist())
-        settings = solver.parameters
+
+class Search(NamedTuple):
+    """A model with its objective."""
+
+    model: Any
+    in_order: bool
+    watched: IndexArray
+    scale: float
+    rounding: float  # the most that it takes off the scaled objective
+
+
+def maximise(searches: Sequence[Search], run: Run, deadline: Deadline) -> list[Maximum]:
+    """Solve distinct models side by side. Each has one thread, which keeps CP-SAT deterministic."""
+    from ortools.sat.python import cp_model
+
+    solvers = [cp_model.CpSolver() for _ in searches]
+
+    def solve(place: int) -> Maximum:
+        search, solver = searches[place], solvers[place]
+        if deadline.struck:
+            return Maximum([], np.inf)
+        watcher, settings = _watcher_class()(search.watched.tolist()), solver.parameters
         settings.num_workers, settings.random_seed = 1, run.seed
         settings.catch_sigint_signal = False  # its handler would outlive the solve, and kill the process later
         settings.max_time_in_seconds = deadline.remaining() + 0.01
-        if self._in_order:
+        if search.in_order:
             settings.search_branching, settings.cp_model_presolve = cp_model.FIXED_SEARCH, False
             settings.linearization_level = settings.cp_model_probing_level = settings.symmetry_level = 0
-        status = run.workers.call(lambda: solver.solve(self._model, watcher), deadline, solver.stop_search)
-        deadline.expired()
+        status = solver.solve(search.model, watcher)
         if status == cp_model.MODEL_INVALID:
-            raise RuntimeError(f"CP-SAT refused a model: {self._model.validate()}")
+            raise RuntimeError(f"CP-SAT refused a model: {search.model.validate()}")
         if status != cp_model.OPTIMAL:
             return Maximum(watcher.solutions, -np.inf if status == cp_model.INFEASIBLE else np.inf)
-        return Maximum(watcher.solutions, float((gains * scale - whole).clip(0).sum() - solver.objective_value) / scale)
+        return Maximum(watcher.solutions, (search.rounding - solver.objective_value) / search.scale)
+
+    def stop() -> None:
+        for solver in solvers:
+            solver.stop_search()
+
+    found = run.workers.map(solve, range(len(searches)), deadline, cancel=stop)
+    deadline.expired()
+    return found
 
 
 @cache

@@ -62,19 +62,25 @@ class Workers:
         self._jobs.put(None)  # for the next thread
 
     def map(
-        self, task: Callable[[Item], Answer], items: Iterable[Item], deadline: Deadline, *, brief: bool = False
+        self,
+        task: Callable[[Item], Answer],
+        items: Iterable[Item],
+        deadline: Deadline,
+        *,
+        brief: bool = False,
+        cancel: Callable[[], Any] = lambda: None,
     ) -> list[Answer]:
         """Do a task for each item, while the calling thread minds the clock and Ctrl-C.
 
-        Tasks must end soon once `deadline.stop` is raised. `brief` work, of a few milliseconds in all, is not
-        worth a change of thread.
+        Tasks must end soon once `deadline.stop` is raised, or else on `cancel`, which is then called again and again.
+        `brief` work, of a few milliseconds in all, is not worth a change of thread.
         """
         if brief:
             return [task(item) for item in items]
-        return self._gather((self._submit(partial(task, item)) for item in items), deadline, lambda: None)
+        return self._gather((self._submit(partial(task, item)) for item in items), deadline, cancel)
 
     def call(self, task: Callable[[], Answer], deadline: Deadline, cancel: Callable[[], Any] = lambda: None) -> Answer:
-        """Do one task likewise. Once it is to stop, `cancel` is called again and again until it returns."""
+        """Do one task likewise."""
         return self._gather(map(self._submit, [task]), deadline, cancel)[0]
 
     def _gather(self, submit: Iterable[Future[Answer]], deadline: Deadline, cancel: Callable[[], Any]) -> list[Answer]:

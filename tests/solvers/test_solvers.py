@@ -17,7 +17,7 @@ from cgtree.colgen import stages
 from cgtree.constraints import DemographicParity, MinRecall
 from cgtree.errors import TimeLimitWarning
 from cgtree.solvers import choice
-from cgtree.solvers.cpsat import BooleanModel
+from cgtree.solvers.cpsat import BooleanModel, maximise
 from cgtree.support.run import start_run
 from tests.brute import random_sets
 from tests.colgen.cases import Case
@@ -67,8 +67,8 @@ def test_a_constraint_holds_after_a_time_out():
 def test_a_search_that_gives_up_reports_the_gap_that_remains(monkeypatch):
     constraints = [MinRecall(1, 0.93)]
     best = hard_fit(3, 5, constraints).result_
-    for name in ("SHORT", "LONG"):
-        monkeypatch.setattr(stages, name, -(10**9))
+    monkeypatch.setattr(stages, "SHORT", -(10**9))
+    monkeypatch.setattr(stages, "last_work", lambda *_: -(10**9))
     result = hard_fit(3, 5, constraints).result_
     assert (best.status, result.status) == ("optimal_over_candidates", "feasible")
     assert result.objective <= best.objective <= result.bound
@@ -86,7 +86,7 @@ def solve_market_split(solver, run):
         for sign in (1, -1):
             for line, half in zip(weights, halves.tolist(), strict=True):
                 model.at_least(variables, sign * line, sign * half, true)
-        return model.maximise(np.ones(61), 1, variables, run, run.deadline).solutions or None
+        return maximise([model.aim(np.ones(61), 1, variables)], run, run.deadline)[0].solutions or None
     model = choice.open_model(run.solver, run.workers)
     try:
         model.add_rows(1.0 * halves, 1.0 * halves, csr_array((7, 0)))
