@@ -24,14 +24,14 @@ _BEFORE_LADDER = 0.7  # of the time, if constraints are to be certified
 
 def train(problem: Problem, sizes: Sequence[int], source: Source, optimizer: ColumnGeneration, run: Run) -> list[Fit]:
     """For each size, in rising order: propose candidate splits, find the best tree over them, finish and certify it."""
-    run = replace(run, always_master=optimizer.always_master)
+    run = replace(run, always_master=optimizer.always_master, series=len(sizes) > 1)
     if run.prove:
         check_provable(problem, run)
     problem = regularise(problem, run)
     run.progress.unit, run.progress.perfect, run.progress.measure = problem.unit, problem.perfect, measure_of(problem)
     fitting = replace(run, deadline=run.deadline.share(_BEFORE_LADDER)) if problem.held_out else run
     fits: list[Fit] = []  # the largest first, as each search starts from the tree one size up
-    brief = Brief(_FIRST_SHARE if len(sizes) > 1 else 1.0)
+    brief = Brief(_FIRST_SHARE if run.series else 1.0)
     while todo := sizes[: len(sizes) - len(fits)]:
         if fits and fits[-1].outcome.best.n_leaves <= todo[-1]:
             fits.append(fits[-1])

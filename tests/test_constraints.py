@@ -10,6 +10,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from cgtree import CGTreeClassifier, InfeasibleError, LocalSearch, TimeLimitWarning
 from cgtree.constraints import DemographicParity, EqualOpportunity, MaxFeatures, MinPrecision, MinRecall
+from tests import small_tables
 from tests.brute import best_tree
 from tests.colgen.cases import CONSTRAINTS
 
@@ -92,3 +93,29 @@ def test_a_constraint_holds_after_a_time_out():
 def test_the_error_says_what_was_proved_and_how_near_it_came():
     with pytest.raises(InfeasibleError, match=r"over the candidates.*nearest tree reached 0\.\d+ for MinRecall"):
         fit(MinRecall(0, 0.99), MinRecall(1, 0.99))
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4, 6, 1, 3, 23, 32, 149, 195])
+def test_a_small_table_gets_the_best_tree_of_all(seed):
+    case = small_tables.draw(seed)
+    best, model = small_tables.optimum(case), small_tables.fit(case)
+    assert small_tables.claims_hold(case, model, best)
+    if best is None:
+        assert "proved over all splits" in str(model)
+    else:
+        assert (model.result_.status, model.result_.objective) == ("optimal", best)
+
+
+def test_a_larger_depth_gives_no_worse_tree():
+    case = small_tables.draw(149)
+    values = [small_tables.fit(case, max_depth=depth, max_leaf_nodes=3).result_.objective for depth in (2, 3, 5)]
+    assert values == [small_tables.optimum(case)] * 3
+
+
+def test_a_deep_fit_that_is_cut_short_has_a_useful_tree():
+    table, labels = make_classification(20_000, 20, random_state=0)
+    model = CGTreeClassifier(8, constraints=[MinRecall(1, 0.95)], candidates=LocalSearch(100), time_limit=1)
+    with pytest.warns(TimeLimitWarning):
+        model.fit(table, labels)
+    assert recall_score(labels, model.predict(table)) >= 0.95
+    assert model.score(table, labels) > 0.7

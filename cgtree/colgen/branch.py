@@ -10,6 +10,7 @@ import numpy as np
 
 from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.relaxation import Relaxation
+from cgtree.problem.problem import Problem
 from cgtree.problem.splits import Draft
 from cgtree.support.arrays import ByteArray, FloatArray
 from cgtree.support.limits import MAX_TABLE_CELLS
@@ -17,6 +18,7 @@ from cgtree.support.run import Run
 
 # Work is counted in the kernel's steps, not in seconds, so that one seed gives one tree.
 SHORT, LONG = 1_500_000, 15_000_000
+_SMALL_ROWS, _SMALL_TABLE_WORK = 1_000, 60 * LONG  # most of the default time limit
 _STEPS_IN_PYTHON = 5_000
 _PART_SHARE = 1 / 16  # of the work that is left, for one choice of columns at its first turn
 _MAX_POINTS = 16  # that the kernel takes
@@ -31,6 +33,11 @@ def branch(relaxation: Relaxation, incumbent: Incumbent, work: int, run: Run) ->
         search = _Search(relaxation, incumbent, run, _spread(relaxation), work)
         incumbent.tighten(search.run(lambda: incumbent.target, relaxation.space.problem.max_leaves))
         incumbent.record()
+
+
+def last_work(problem: Problem, run: Run) -> int:
+    """The work for the last branching. On a small table nothing else has taken time, and a row matters most."""
+    return _SMALL_TABLE_WORK if len(problem.data.kind) <= _SMALL_ROWS and not (run.series or problem.held_out) else LONG
 
 
 def break_tie(relaxation: Relaxation, incumbent: Incumbent, run: Run) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cgtree.colgen.branch import LONG, SHORT, branch, break_tie
+from cgtree.colgen.branch import SHORT, branch, break_tie, last_work
 from cgtree.colgen.incumbent import Incumbent
 from cgtree.colgen.instance import Instance
 from cgtree.colgen.labels import relabel
@@ -69,7 +69,7 @@ def _close_gap(
 
     if relaxation and not expired():
         with stage("branching"):
-            branch(relaxation, incumbent, LONG, run)
+            branch(relaxation, incumbent, last_work(space.problem, run), run)
             if incumbent.closed and incumbent.allowed:
                 break_tie(relaxation, incumbent, run)
     solver = outcome.solver or (relaxation.solver if relaxation else None)

@@ -30,7 +30,7 @@ def obstacle(problem: Problem) -> str | None:
             f"{data.columns[many[0]].name!r} has {data.n_levels[many[0]]}. Join some of them"
         )
     cells = len(data.kind) * len(list_axes(data))
-    if cells > MAX_PROOF_CELLS and (problem.gini or min(problem.depth, problem.max_leaves - 1) > 1):
+    if cells > MAX_PROOF_CELLS and (problem.gini or problem.reach > 1):
         return f"{cells:,} cells are past its limit of {MAX_PROOF_CELLS:,}. Fit on fewer rows or columns"
     return None
 

@@ -29,12 +29,11 @@ _ENDLESS = 2.0**61
 
 
 class Kernels:
-    """What all proofs on one problem share, or all on some of its columns."""
+    """What the threads of a proof share."""
 
-    def __init__(self, problem: Problem, run: Run, deadline: Deadline, columns: IndexArray | None = None) -> None:
+    def __init__(self, problem: Problem, run: Run, deadline: Deadline) -> None:
         self.problem, self.workers, self.deadline = problem, run.workers, deadline
-        self.rows, axes = read_rows(problem), list_axes(problem.data)
-        self.axes = axes if columns is None else axes[np.isin(axes[:, 0], columns)]
+        self.rows, self.axes = read_rows(problem), list_axes(problem.data)
         # Each split costs a trace more than it should, so that fewer leaves win ties. A smaller lead is rounding.
         self.trace = problem.tolerance / (2 * problem.max_leaves)
         self.margin = self.trace / 8

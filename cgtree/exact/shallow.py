@@ -40,7 +40,7 @@ def solve_shallow(problem: Problem, run: Run, deadline: Deadline, effort: float)
     The depth, or else the limit on leaves, must keep trees to depth 2. Constraints that tie leaves together are
     ignored, so the tree may violate them. There is no tree if the proof is plainly too dear to begin.
     """
-    depth = min(problem.depth, problem.max_leaves - 1)
+    depth = problem.reach
     if depth > 2:
         raise ValueError(f"The exact search reaches depth 2, not {depth}.")
     search = _Search(problem, run, deadline)

@@ -9,6 +9,7 @@ from cgtree.new_rows.teacher import SEED
 from cgtree.problem.problem import Problem
 from cgtree.problem.splits import Shape, rows_by_leaf
 from cgtree.search.climb import Climber, Contender
+from cgtree.search.interactions import best_pair
 from cgtree.search.leafwise import LeafwiseClimber
 from cgtree.support.arrays import BoolArray, FloatArray, IndexArray
 from cgtree.support.run import Run
@@ -42,7 +43,8 @@ def _predict(problem: Problem, fitted: BoolArray, run: Run) -> FloatArray:
     if not (part.data.n_levels + part.data.has_missing > 1).any():
         return np.tile(normalised(part.by_class(part.root_totals)), (len(fitted), 1))
     part = with_auto_penalty(replace(part, criterion="gini", min_rows=min(part.min_rows, n_rows)), _LENIENCE)
-    shape = run.workers.call(lambda: _search(part, run), run.deadline)
+    pair = best_pair(part, 1.0, run, run.deadline)
+    shape = run.workers.call(lambda: _search(part, pair, run), run.deadline)
     shares = np.empty((len(fitted), problem.n_classes))
     prior = normalised(part.by_class(part.root_totals)) * problem.population.row_weight
     for rows in rows_by_leaf(shape, problem.data.codes).values():
@@ -50,9 +52,10 @@ def _predict(problem: Problem, fitted: BoolArray, run: Run) -> FloatArray:
     return shares
 
 
-def _search(problem: Problem, run: Run) -> Shape:
+def _search(problem: Problem, shapes: list[Shape], run: Run) -> Shape:
     rng, blank = np.random.default_rng(SEED), Contender.of({}, problem.depth)
     counted = Climber(replace(problem, criterion="accuracy"), _SAMPLE, run.deadline).start(blank, 4, _WORK, rng)
     climber = LeafwiseClimber(problem, _SAMPLE, run.deadline)
     starts = [blank, max(counted, key=lambda tree: tree.merit, default=blank)]
+    starts += [Contender.of(shape, problem.depth) for shape in shapes]
     return max((climber.climb(start, _WORK / 4, rng) for start in starts), key=lambda tree: tree.merit).draft().shape

@@ -71,7 +71,7 @@ class _Pruner:
         totals, counts = one.totals + other.totals, one.counts + other.counts
         alike = not one.sides and not other.sides and one.label == other.label
         whole = self.leaf(node, totals, counts, one.label if alike else problem.best_label(totals))
-        value = one.value + other.value - problem.split_cost[split.feature]
+        value = one.value + other.value - float(problem.split_cost[split.feature])
         # Constraints that count labels rule out any other change than joining two leaves of one label.
         may_join = not problem.must_split[node] and (alike or not problem.ties_labels)
         if may_join and whole.value >= value - problem.tolerance * (alike or problem.gini):

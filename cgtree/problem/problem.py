@@ -81,6 +81,11 @@ class Problem:
         return int(self.gain.shape[1])
 
     @property
+    def reach(self) -> int:
+        """The depth that a tree can have, given its leaves."""
+        return min(self.depth, self.max_leaves - 1)
+
+    @property
     def gini(self) -> bool:
         return self.criterion == "gini"
 
@@ -204,6 +209,10 @@ class Problem:
     def with_leaves(self, most: int) -> "Problem":
         """The same problem under another limit on the number of leaves."""
         return self if most == self.max_leaves else replace(self, max_leaves=most)
+
+    def with_depth(self, depth: int) -> "Problem":
+        """The same problem among shallower trees. No forced node may lie below them."""
+        return replace(self, depth=depth, max_leaves=min(self.max_leaves, 2**depth))
 
     def on_rows(self, rows: IndexArray) -> "Problem":
         """The same problem on some of the rows, listed in order. Its side constraints keep the rates of all rows."""

@@ -113,8 +113,8 @@ def _status(fit: Fit, run: Run) -> str:
 
 
 def _explain_failure(fit: Fit, run: Run) -> str:
-    problem, proposal, outcome, *_ = fit
-    if outcome.bound == -math.inf and proposal.complete and problem.data.lossless:
+    problem, outcome = fit.problem, fit.outcome
+    if _limit(fit) == -math.inf:
         cause = "No tree meets the constraints: this is proved over all splits, and so over the candidates too."
     elif outcome.bound == -math.inf:
         cause = "No tree meets the constraints: this is proved over the candidates, though not over all splits."

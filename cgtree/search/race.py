@@ -28,7 +28,7 @@ def budget(problem: Problem) -> float:
     """The work for a whole search, roughly in processor cycles. It grows with the table, but far more slowly."""
     size = problem.data.codes.size / 25_000
     by_size = size**0.75 if size < 1 else min(max(1, (size / 40) ** 0.25), 2.5)
-    by_depth = _BY_DEPTH[min(problem.depth, problem.max_leaves - 1) - 1]
+    by_depth = _BY_DEPTH[problem.reach - 1]
     if by_depth > 1:  # a deep tree on few rows spends its time on histograms that the cache cannot hold
         by_depth *= min(len(problem.data.kind) / 10_000, 1) ** 0.2
     return float(_WORK * by_size * by_depth * (SIDES_WORK if len(problem.side) else 1))

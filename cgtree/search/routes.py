@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from cgtree.colgen.labels import relabel
-from cgtree.exact.all_splits import count_splits, count_useful_paths, list_splits
+from cgtree.exact.all_splits import complete_sets, count_splits, count_useful_paths
 from cgtree.exact.attempt import Attempt, least_work, obstacle
+from cgtree.exact.constrained import solve_by_roots, work_by_roots
 from cgtree.exact.rows import list_axes
 from cgtree.exact.shallow import solve_shallow
 from cgtree.problem.problem import Problem, Verdict
 from cgtree.problem.proposal import Brief, Proposal
-from cgtree.problem.splits import Draft, Shape, Split, paths_by_node
+from cgtree.problem.splits import Draft, Shape, Split, level_of, paths_by_node
 from cgtree.search.cart import Grower
 from cgtree.search.climb import Climber
+from cgtree.search.interactions import best_pair
 from cgtree.search.leafwise import LeafwiseClimber
 from cgtree.search.race import SIDES_WORK, Race, budget
 from cgtree.support.limits import branch_bits_limit
@@ -28,6 +30,8 @@ _CART_ROWS = 100_000  # above which a CART start costs more than it gives
 _TIME_SHARE = 0.85
 _PROOF_TIME_SHARE = 0.98  # under `prove`, which leaves the later stages next to nothing to do
 _SMALL_PROOF = 1.5e8  # work that a proof may take, however small the table
+_SMALL_TIED_PROOF = 5e8  # likewise under constraints, where a small table needs it most
+_FIRST_DEPTH, _FIRST_SHARE = 4, 0.01  # under constraints, a deeper search starts from one of this depth
 _START_SHARE = 0.2  # of a proof's least work, for the search that gives it a tree to beat
 _LEAST_SHARE = 0.4  # of the search's work, that it keeps after a proof was given up
 # Where the search goes by leaves' totals, the quicker one by rows right runs first, to give it a start. Their shares:
@@ -35,6 +39,10 @@ _GUIDE_SHARE = {"gini": 0.2, "accuracy": 0.7}
 _TAUGHT_GUIDE_SHARE = {"gini": 0.0, "accuracy": 0.1}
 _SIDES_GUIDE_SHARE = 0.1  # at least, as only that search sees the side constraints
 _TAUGHT_SHARE = 0.3  # a teacher's objective is smooth, and soon climbed
+
+Search = tuple[
+    type[Climber | LeafwiseClimber], Problem, float
+]  # a kernel, the problem as it sees it, its share of work
 
 
 class Routes:
@@ -68,7 +76,7 @@ class Routes:
     def shallow_proof(self) -> Proposal | None:
         """The optimal tree of depth 1 or 2, if the proof is cheap and the tree meets the constraints."""
         problem = self._problem
-        if min(problem.depth, problem.max_leaves - 1) > 2 or problem.gini or problem.taught:
+        if problem.reach > 2 or problem.gini or problem.taught:
             return None
         tree, self._bound = solve_shallow(problem, self._run, self._deadline, self._effort)
         self._found += [tree] if tree else []
@@ -81,13 +89,13 @@ class Routes:
         if not self._few:
             return None
         best = self._race(0.1 * budget(self._problem) * self._effort if self._problem.tied else 0)[0]
-        return Proposal([list_splits(self._problem)] * self._n_inner, [best], complete=True, bound=self._bound)
+        return Proposal(complete_sets(self._problem), [best], complete=True, bound=self._bound)
 
     def proof(self) -> Proposal | None:
         """A short search, then the exact one: to the end under `prove`, and otherwise while it costs no more than
         the whole search would."""
         problem, run, work = self._problem, self._run, budget(self._problem) * self._effort
-        depth, most = min(problem.depth, problem.max_leaves - 1), max(work, _SMALL_PROOF * self._effort)
+        depth, most = problem.reach, max(work, _SMALL_PROOF * self._effort)
         if obstacle(problem) or (depth <= 2 and not run.prove and not problem.gini):
             return None
         least = least_work(list_axes(problem.data), len(problem.data.kind), depth)
@@ -111,23 +119,29 @@ class Routes:
         """The splits of the best trees of a local search. It makes up for most of a proof that was given up."""
         work = budget(self._problem) * self._effort
         work = max(work - self._spent, _LEAST_SHARE * work)
+        self._start_from(best_pair(self._problem, self._effort, self._run, self._deadline))
         best, drafts = self._race(work)
+        if self._problem.tied and work_by_roots(self._problem) <= _SMALL_TIED_PROOF * self._effort:
+            best, bound = solve_by_roots(self._problem, best, self._run, self._deadline)
+            self._bound = min(self._bound, bound)
         ranked = [verdict.draft.shape for verdict in [best, *self._found[:4]]] + [draft.shape for draft in drafts]
         room = _room(self._problem, self._run, min(_MIX_SHARE * work, _PROOF_STEPS))
         return Proposal(
             _gather(ranked, self._n_inner, room), [best], others=self._others, bound=self._bound, any_size=False
         )
 
+    def _start_from(self, shapes: list[Shape]) -> None:
+        self._found += [self._judge(self._problem.judge(shape).draft) for shape in shapes]
+
     def _race(self, work: float) -> tuple[Verdict, list[Draft]]:
         # The best tree, and all good ones. The search starts from the given trees, or else from CART's.
         problem, run = self._problem, self._run
         if not self._shapes and len(problem.data.kind) <= _CART_ROWS:
-            self._found.append(
-                self._judge(problem.judge(Grower(problem, run.workers, self._deadline).whole(run.seed)).draft)
-            )
+            self._start_from([Grower(problem, run.workers, self._deadline).whole(run.seed)])
         drafts: list[Draft] = []
         for kind, seen, share in _searches(problem) if work else ():
             starts = [*self._shapes, *(start.draft.shape for start in self._found)]
+            starts = [{node: split for node, split in one.items() if level_of(node) < seen.depth} for one in starts]
             found = Race(seen, run, self._deadline, share * work, kind).run(starts)
             self._found[:0] = [self._judge(draft) for draft in found[: 4 if problem.tied else 1]]
             drafts[:0] = found
@@ -140,8 +154,16 @@ class Routes:
         return relabel(problem, tree, self._run) if problem.ties_labels and 0 < tree.violation < math.inf else tree
 
 
-def _searches(problem: Problem) -> list[tuple[type[Climber | LeafwiseClimber], Problem, float]]:
-    # Each kernel that has something to give, the problem as it sees it, and its share of the work.
+def _searches(problem: Problem) -> list[Search]:
+    if problem.tied and problem.reach > _FIRST_DEPTH and not problem.must_split[2**_FIRST_DEPTH - 1 :].any():
+        first = [
+            (kind, seen, _FIRST_SHARE * share) for kind, seen, share in _searches(problem.with_depth(_FIRST_DEPTH))
+        ]
+        return first + _searches_at_depth(problem)
+    return _searches_at_depth(problem)
+
+
+def _searches_at_depth(problem: Problem) -> list[Search]:
     none = np.zeros_like(problem.signs)
     if not (problem.gini or problem.taught or problem.monotone or problem.forced or problem.split_cost.any()):
         return [(Climber, problem, 1.0)]
@@ -173,11 +195,11 @@ def _splits_are_few(problem: Problem, run: Run, effort: float) -> bool:
     n_splits, n_rows = count_splits(problem), len(problem.data.kind)
     if (n_splits + 1) * n_rows > branch_bits_limit(n_rows):
         return False
-    n_paths = (2 * n_splits) ** problem.depth
+    n_paths = (2 * n_splits) ** problem.reach
     if not (problem.tied or run.always_master) and n_paths < 10**11:
-        n_paths = count_useful_paths(n_splits, problem.depth)
+        n_paths = count_useful_paths(n_splits, problem.reach)
     return n_splits < 2_000 and n_paths <= _room(
-        problem, run, _PROOF_STEPS * min(effort, 100) * max(1, problem.depth - 3)
+        problem, run, _PROOF_STEPS * min(effort, 100) * max(1, problem.reach - 3)
     )
 
 

@@ -26,6 +26,7 @@ class Run:
     seed: int  # below 2**31, as CP-SAT requires
     solver: Session
     always_master: bool = False  # whether the master problem runs even where the presolve would do
+    series: bool = False  # whether many sizes are fitted, which must share the time
     prove: bool = False  # whether to go on until the tree is proved over all splits
 
 

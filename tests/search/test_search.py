@@ -142,3 +142,10 @@ def test_the_time_limit_stops_the_search_with_a_tree(params):
 
 def test_ctrl_c_stops_the_search():
     assert_ctrl_c_stops(lambda: quick(effort=1e5).fit(X, y))
+
+
+@pytest.mark.parametrize("depth", [2, 4])
+def test_two_columns_that_tell_only_together_are_found_among_many(depth):
+    X = np.random.default_rng(0).random((1000, 600))
+    y = (X[:, 77] > 0.5) ^ (X[:, 431] > 0.4)
+    assert CGTreeClassifier(depth).fit(X, y).score(X, y) == 1
