@@ -1,4 +1,4 @@
-"""Shallow classification trees of optimal quality, by column generation."""
+"""Shallow classification trees that people can read and trust."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from cgtree.candidates.local_search import LocalSearch as LocalSearch
     from cgtree.colgen.options import ColumnGeneration as ColumnGeneration
     from cgtree.cv import CGTreeClassifierCV as CGTreeClassifierCV
+    from cgtree.errors import ColumnWarning as ColumnWarning
     from cgtree.errors import InfeasibleError as InfeasibleError
     from cgtree.errors import TimeLimitWarning as TimeLimitWarning
     from cgtree.errors import TrivialTreeWarning as TrivialTreeWarning
@@ -23,6 +24,7 @@ _HOMES = {
     "CGTreeClassifierCV": "cv",
     "CartSampling": "candidates.cart_sampling",
     "ColumnGeneration": "colgen.options",
+    "ColumnWarning": "errors",
     "FixedSplits": "candidates.fixed",
     "InfeasibleError": "errors",
     "LocalSearch": "candidates.local_search",

@@ -77,11 +77,11 @@ def test_the_api_page_has_each_method_and_attribute_of_a_fitted_model(name):
     assert missing_from((ROOT / "docs/api.md").read_text("utf-8"), names) == []
 
 
-def test_the_demo_prints_a_tree_that_fits_better_than_cart(capsys):
+def test_the_demo_prints_a_tree_that_ranks_new_rows_better_than_cart(capsys):
     runpy.run_path(str(ROOT / "examples/demo.py"), run_name="__main__")
     *tree, ours, cart = capsys.readouterr().out.splitlines()
     assert any("malignant" in line for line in tree)
-    assert float(ours.split()[1].rstrip("%")) > float(cart.removeprefix("CART").split()[0].rstrip("%"))
+    assert float(ours.split()[2]) > float(cart.split()[2])
 
 
 @pytest.mark.parametrize("options", [[], ["--new-users"]])

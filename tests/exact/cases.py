@@ -124,7 +124,8 @@ def best_of_any_depth(problem):
         totals = problem.totals(np.array([row for row in range(n_rows) if rows >> row & 1]))
         if problem.too_small(totals) and rows != 2**n_rows - 1:
             return -np.inf
-        return (totals[:-1] @ problem.gain).max()
+        masses = totals[:-1] * problem.mass / problem.unit
+        return masses @ masses / masses.sum() if problem.gini else (totals[:-1] @ problem.gain).max()
 
     @cache
     def best(rows, depth):

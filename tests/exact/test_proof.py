@@ -26,11 +26,12 @@ def noisy(n_rows, n_columns, n_classes=2):
     return make_classification(n_rows, n_columns, n_classes=n_classes, flip_y=0.3, random_state=0, **shape)
 
 
+@pytest.mark.parametrize("criterion", ["accuracy", "gini"])
 @pytest.mark.parametrize("depth", [1, 2, 3, 4])
-def test_any_mix_of_options_agrees_with_brute_force_and_is_bounded_wherever_it_is_cut(depth):
+def test_any_mix_of_options_agrees_with_brute_force_and_is_bounded_wherever_it_is_cut(depth, criterion):
     n_cut = 0
     for seed in range(40):
-        with stated(**deep_case(seed, depth)) as (problem, run):
+        with stated(**deep_case(seed, depth), criterion=criterion) as (problem, run):
             values, whole = best_of_any_depth(problem), attempt(problem, run)
             assert whole.best.violation == 0
             assert whole.bound == whole.best.value == pytest.approx(values.max(), abs=1e-9)

@@ -7,6 +7,7 @@ from cgtree import CartSampling, CGTreeClassifier, FixedSplits, LocalSearch
 from cgtree.constraints import MaxFeatures, MinRecall
 from tests.exact.cases import best_of_any_depth, deep_case, stated
 from tests.exact.test_proof import noisy
+from tests.solvers.test_solvers import assert_ctrl_c_stops
 
 SOURCES = [LocalSearch(1e-6), CartSampling(n_runs=3), FixedSplits({0: [(0, 0.5)]})]
 
@@ -65,3 +66,7 @@ def test_pooled_categories_are_refused_and_bound_nothing():
     with pytest.raises(ValueError, match="pooled"):
         fit(X, y, prove=True, categorical_features=[0])
     assert fit(X, y, categorical_features=[0]).result_.global_bound == 400
+
+
+def test_ctrl_c_stops_a_proof():
+    assert_ctrl_c_stops(lambda: fit(*noisy(3000, 12), max_depth=5, candidates=LocalSearch(0.01), prove=True))
