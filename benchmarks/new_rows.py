@@ -104,7 +104,7 @@ def draw_reliability(forecasts, path):
 
 
 def report(frame, tuned_on):
-    formats = {"brier": ".4f", "leaves": ".1f"}
+    formats = {"brier": ".4f"}
     figures = ["accuracy", "auc", "brier", "leaves"]
     print_table(frame.groupby(["depth", "method"], sort=False)[figures].mean().reset_index(), "Means", **formats)
     for depth, rows in frame.groupby("depth"):

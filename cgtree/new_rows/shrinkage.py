@@ -10,7 +10,7 @@ from cgtree.problem.problem import Problem
 from cgtree.support.arrays import FloatArray
 from cgtree.tree import LEAD, LEAF, Tree, normalised
 
-_TEACHER_ROWS, _PARENT_ROWS = 60.0, 5.0  # the weight of the prior under shrinkage="auto"
+_TEACHER_ROWS, _PARENT_ROWS = 100.0, 5.0  # the weight of the prior under shrinkage="auto"
 
 
 def estimate(fit: Fit) -> Fit:
