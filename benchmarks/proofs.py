@@ -34,7 +34,7 @@ def run_peer(X, y, depth, limit):
 
 def run_own(X, y, depth, limit, threads):
     """The figures of one fit, and its (seconds, errors, fewest errors possible) at each step."""
-    CGTreeClassifier(3, prove=True).fit(X[:50], y[:50])
+    CGTreeClassifier(3, prove=True).fit(X[::50], y[::50])
     model, seconds = timed(CGTreeClassifier(depth, prove=True, time_limit=limit, n_jobs=threads).fit, X, y)
     result = model.result_
     steps = [step for step in result.history if step["objective"] is not None]
