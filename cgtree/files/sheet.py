@@ -154,10 +154,12 @@ class Sheet:
         return self.columns[first]
 
     def find(self, name: str, option: str) -> str:
-        """The column that an option names."""
+        """The column that an option names, or else the only one that differs from it in case and spacing."""
         for spelling in (name, clean(name)):
             if spelling in self._places:
                 return spelling
+        if len(alike := [known for known in self._places if folded(known) == folded(name)]) == 1:
+            return alike[0]
         advice = suggest(name, self.names, "columns")
         if self.lacks_header:
             advice = f"If it has no header, --no-header names the columns x0 to x{len(self.names) - 1}. {advice}"

@@ -249,3 +249,8 @@ def test_a_guess_is_reported_in_one_line(cli, content, word):
     assert outcome.status == 0
     assert line.startswith("cgtree: warning: ")
     assert word in line
+
+
+def test_an_option_may_name_a_column_in_another_case(cli):
+    write("SIZE,ROW KEY,Kind\n1,9,a\n2,8,a\n3,7,b\n4,6,b\n")
+    assert "SIZE <= 2" in cli("fit data.csv --target kind --drop row_key").out
