@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 PYTEST := $(BIN)/python -m pytest -q
 KERNELS := $(shell find cgtree/_core -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 SANITIZED := build/sanitize
-KERNEL_TESTS := $(addprefix tests/,_core candidates colgen data exact search export/test_model_file.py)
+KERNEL_TESTS := $(addprefix tests/,_core candidates colgen data exact search export/test_model_file.py test_demands.py)
 NEWEST_TESTS := $(addprefix tests/,export data releases test_estimator.py test_habits.py)
 
 .PHONY: setup demo test test-databases lint bench dist check-dist check-newest lowest sanitize clean

@@ -211,7 +211,8 @@ def _score_fold(
             params, X, y, weights * np.bincount(fitted, minlength=len(y)), sensitive_features, run, fold=True
         )
         models = [fit.model for fit in train(problem, sizes, *estimator._parts(), run)]
-    held_out, truth = _safe_indexing(X, test), y[test]
+    # scikit-learn 1.6 cannot index an Arrow table.
+    held_out, truth = X.take(test) if hasattr(X, "num_rows") else _safe_indexing(X, test), y[test]
     places = np.searchsorted(problem.population.classes, truth)
     table = Table(held_out)
     validate_data(estimator, held_out, skip_check_array=True)

@@ -38,6 +38,8 @@ def test_the_planted_size_is_chosen(source):
 @pytest.mark.parametrize("scoring", [None, "balanced_accuracy", "roc_auc", make_scorer(recall_score, pos_label=False)])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_curve_is_that_of_a_grid_search(scoring, weighted):
+    if weighted:
+        pytest.importorskip("sklearn", "1.7")  # before that, a grid search scored without the weights
     # One column of noisy thresholds at depth 1 leaves no equally good trees to choose between.
     weights = np.random.default_rng(1).uniform(0.5, 2, len(y)) if weighted else np.ones(len(y))
     folds = list(KFold(3).split(X))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from cgtree.files.options import Reading
 from cgtree.files.sheet import AmbiguityError, Cells, folded, matches, only
@@ -77,7 +78,7 @@ def _readings(cells: Cells, first: str, binding: bool) -> dict[str, pd.DatetimeI
         readings["ISO8601"] = parse("ISO8601", iso)
     if first and (readings[first].notna().any() if binding else cells.all_or_absent(readings[first].notna())):
         return readings
-    sample = [re.sub(_CLOCK, "", text) for text in cells.texts.filter(local)[:20].to_pylist()]
+    sample = [re.sub(_CLOCK, "", text) for text in cells.texts.filter(pa.array(local))[:20].to_pylist()]
     for form in _DAYS if sample else ():
         if pd.to_datetime(sample, format=form, errors="coerce").notna().any():
             readings[form] = parse(form, local)

@@ -27,11 +27,8 @@ def test_the_merit_that_it_keeps_is_that_of_an_allowed_tree(traits):
             assert found.merit == pytest.approx(verdict.value, abs=1e-4 * problem.perfect)
 
 
-def test_it_finds_the_purest_tree_of_most_small_tables():
-    hits = 0
+def test_it_finds_the_purest_tree_of_a_small_table():
     for seed in range(30):
         with stated(**deep_case(seed, ["missing", "weights"]) | {"max_depth": 2}, criterion="gini") as (problem, run):
-            value, best = problem.judge(climb(problem, run, seed, 3e6).draft().shape).value, best_of_any_depth(problem)
-            assert value <= best.max() + 1e-9
-            hits += value >= best.max() - 1e-4
-    assert hits >= 27
+            found = problem.judge(climb(problem, run, seed, 3e7).draft().shape)
+            assert found.value == pytest.approx(best_of_any_depth(problem).max(), abs=1e-4)

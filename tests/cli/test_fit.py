@@ -144,7 +144,7 @@ def test_cross_validation_chooses_the_tree_that_it_does_in_python(cli, frame):
     ("options", "words"),
     [
         ("--target grup", ["'grup'", "Did you mean 'group'"]),
-        ("--target Y", ["Did you mean 'y'"]),
+        ("--target yy", ["Did you mean 'y'"]),
         ("--target income", ["'a', 'b', 'group', 'y'"]),
         ("--drop a,grup", ["--drop", "Did you mean 'group'"]),
         ("--drop y", ["target"]),

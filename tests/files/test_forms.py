@@ -275,6 +275,7 @@ def test_pandas_categoricals_and_periods_keep_their_types(cli, monkeypatch):
     assert cli("predict model.json data.csv").predictions == list("aba")
 
 
+@pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 21, reason="older versions cannot write the file")
 def test_string_views_take_marks_of_missing_values(cli):
     table = pa.table({"x": pa.array(["red", "unknown", "blue"], pa.string_view()), "y": list("abb")})
     root(cli, stored(table), "--na-values unknown")
