@@ -118,3 +118,14 @@ def test_a_demand_that_cannot_hold_is_refused_with_its_cause(params, message):
     X, y = wavy(0)
     with pytest.raises(ValueError, match=message):
         CGTreeClassifier(**params).fit(X.fillna({"up": 0}), y)
+
+
+@pytest.mark.parametrize("node", [1, 2])
+@pytest.mark.parametrize("values", [np.arange(8.0), pd.date_range("2024-01-01", periods=8)], ids=["numbers", "dates"])
+def test_a_forced_node_keeps_its_number_below_a_split_on_missing_values(node, values):
+    X = pd.DataFrame({"gaps": pd.Series(values).reindex(range(12)), "b": np.arange(12) % 2})
+    y = np.where(X.gaps.isna(), 2, X.b)
+    model = CGTreeClassifier(2, max_leaf_nodes=3, constraints=[ForceSplit(node, "b")]).fit(X, y)
+    children = model.tree_.children_left[0], model.tree_.children_right[0]
+    assert model.tree_.feature[children[node - 1]] == 1
+    assert model.score(X, y) == 1

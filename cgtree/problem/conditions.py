@@ -94,6 +94,10 @@ class Placer:
         rows = np.bincount(data.codes[feature], data.count)[1:]
         return 1 + int(rows.argmax() if data.categorical[feature] else np.searchsorted(rows.cumsum(), rows.sum() / 2))
 
+    def _keeps_sides(self, node: int) -> bool:
+        # Forced nodes below it must keep their numbers.
+        return bool(self._problem.must_split[2 * node + 1 : 2 * node + 3].any())
+
     @staticmethod
     def _goes_left(split: Split, code: int) -> bool:
         return bool(split.goes_left(np.array([code], np.uint32))[0])
@@ -108,6 +112,11 @@ class Placer:
         if given is not None and math.isfinite(given):
             above = given + 1 if isinstance(given, int) else math.nextafter(given, math.inf)
             return Placed(condition._replace(below=given, above=above))
+        if missing_left and self._keeps_sides(node) and not self._problem.signs[split.feature]:
+            # "Is missing" cannot go left, so a threshold below the node's values does its work.
+            [lowest] = self._data.values_of_codes(split.feature, [split.high + 1])[0].values()
+            below = lowest - (1 if isinstance(lowest, int) else max(1.0, math.ulp(lowest)))
+            return Placed(condition._replace(threshold=below, below=below, above=lowest))
         return Placed(Condition(split.feature, False, math.inf, saw_missing=True), swapped=missing_left)
 
     def _categories(self, node: int, sides: Pair, missing_left: bool, usual_left: bool) -> Placed:
@@ -121,7 +130,7 @@ class Placer:
         pooled = len(self._data.columns[split.feature].categories) + 1
         claims = [(pooled in codes, codes != {0}) for codes in seen]
         swapped = claims[0] > claims[1] if claims[0] != claims[1] else usual_left
-        if whole_test or problem.must_split[2 * node + 1 : 2 * node + 3].any():  # forced nodes keep their numbers
+        if whole_test or self._keeps_sides(node):
             swapped = pooled in seen[0]
         listed = tuple(sorted(code - 1 for code in seen[swapped] - {0}))
         return Placed(
