@@ -137,7 +137,7 @@ def measure_leaks():
     def measure():
         return bytes_in_use(), sys.getallocatedblocks(), threading.active_count(), len(os.listdir("/proc/self/task"))
 
-    fit_varied(42)  # loads the modules and fills their caches
+    fit_varied(200)  # loads the modules and fills their caches
     before = measure()
     fit_varied(200)
     print(*np.subtract(measure(), before))
