@@ -25,15 +25,16 @@ _KEY_NAME = re.compile(
     r"[\W_]?(id|no|num|number|index)?$)|[a-z](Id|ID|No|Nr)$"
 )
 _MEASURE_NAME = re.compile(r"(?i)(^|[\W_])(age|year|yr|month|week|day|hour|minute|second|time|period|rank)s?([\W_]|$)")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|t?ember|ober)?"
+_YEAR = r"(19|20)\d\d"
 _LOOKS = {
     "dates": re.compile(
-        rf"(?i)(\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}|\d{{4}}-(0\d|1[012]|Q\d)|\d\d?/\d{{4}}|\d\d?:\d\d.*"
-        r"|(\d\d?\.? )?[^\W\d]{3,9}\.?[-/ ](19|20)\d\d"
-        rf"|(\d\d?[-/. ]+)?{_MONTH}[-/., ]+(\d\d?,? )?\d{{2,4}})([ T]\d\d?:\d\d.*)?"
+        rf"(?i)(\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}|\d{{4}}[-/](0\d|1[012])|\d\d?[-/]{_YEAR}|\d\d?:\d\d.*"
+        rf"|{_YEAR}[- ]?[QMW]\d\d?|Q[1-4][-/ ]?{_YEAR}|(\d\d?\.? )?[^\W\d]{{3,9}}\.?[-/ ]{_YEAR}"
+        rf"|([a-z]{{3,9}},? )?(\d{{1,4}}\W*{_MONTH}[\d\W]*|{_MONTH}\W*\d[\d\W]*))([ T]\d\d?:\d\d.*)?"
     ),
     # With signs and units. A leading zero marks a code.
-    "numbers": re.compile(r"[^\w]{0,3}(?!0\d)\d[\d.,'\s]*(e[-+]?\d+)?([^\w\s]{0,2}| [^\d]{1,8}|[a-z]{1,3})"),
+    "numbers": re.compile(r"[^\w]{0,3}(?!0\d)\d[\d.,'\s]*(e[-+]?\d+)?([^\w\s]{0,2}| [^\d]{1,8}|[a-z]{1,3}|[KMB])"),
 }
 
 

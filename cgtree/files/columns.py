@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cgtree.files.categories import Matcher, read_categories
-from cgtree.files.dates import DURATION, as_moments, read_dates, read_durations
+from cgtree.files.dates import DURATION, are_months, as_moments, read_dates, read_durations
 from cgtree.files.numbers import NumberReader, infinity
 from cgtree.files.options import Reading
 from cgtree.files.sheet import UNSAVED, AmbiguityError, Cells, Sheet, clean, matches, only
@@ -173,7 +173,7 @@ class ColumnReader:
             warn(f"column {quote(cells.name)} has no values.")
             return np.full(len(cells.texts), np.nan)
         valid = (numbers := self._numbers.recognise(cells)).valid
-        if valid.any() and cells.all_or_absent(valid):
+        if valid.any() and cells.all_or_absent(valid) and not are_months(cells):
             values = self._numbers.read(cells, numbers)
             if _are_shares(values):
                 self._found.shares.append(cells.name)

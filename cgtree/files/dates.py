@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from cgtree.files.months import in_english
 from cgtree.files.options import Reading
 from cgtree.files.sheet import AmbiguityError, Cells, folded, matches, only
 from cgtree.support.arrays import BoolArray
@@ -14,15 +15,24 @@ from cgtree.support.wording import quote, warn
 
 _CLOCK = r"([ T]\d\d?:\d\d.*)?$"
 _ISO = rf"^\d{{4}}[-/.]\d\d?[-/.]\d\d?{_CLOCK}"
-_SHORT = r"\d\d?(/\d\d?/|[- ]\pL+[- ])\d\d|\d\d(\.\d\d\.|-\d\d-)\d\d"
-_LOCAL = rf"^(\d\d?[-/. ](\d\d?|\pL+)[-/. ]\d{{4}}|{_SHORT}|\pL+ \d\d?, \d{{4}}){_CLOCK}"
-_MONTH = r"^(\pL{3,9}[-/ ]\d{4}|\pL{3}-\d\d|\d\d?/\d{4}|\d{4}[-/]\d\d|\d{4}[- ]\pL{3})$"
+_NAME = r"[-/., ]{0,2}[A-Za-z]{3}[-/., ]{0,2}"  # of a month, with what stands round it
+_NUMBERED = r"\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d|\d\d(\.\d\d\.|-\d\d-)\d\d"
+_LOCAL = rf"^({_NUMBERED}|\d\d?{_NAME}\d\d(\d\d)?|{_NAME}\d\d?(,? |[-/])\d{{4}}|\d{{4}}{_NAME}\d\d?){_CLOCK}"
+_YEAR = r"(1[6-9]|20)\d\d"  # other numbers beside a month alone are more likely codes
+_PADDED_MONTH = rf"(0[1-9]|1[012])[-.]{_YEAR}"
+_MONTH = rf"^({_NAME}({_YEAR}|[-']\d\d)|{_YEAR}{_NAME}|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}|{_PADDED_MONTH})$"
 _ZONE = r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$"
-_DAYS = (
-    *(f"%{a}{s}%{b}{s}%{year}" for s, year in ("/Y", "-Y", "/y", "-y") for a, b in ("dm", "md")),
-    *("%d.%m.%Y", "%d.%m.%y", "%d %b %Y", "%d %b %y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y", "%B %d, %Y"),
-)
-_MONTHS = ("%b-%Y", "%b %Y", "%b/%Y", "%B-%Y", "%B %Y", "%b-%y", "%m/%Y", "%Y-%m", "%Y/%m", "%Y-%b", "%Y %b")
+# What a date's short numbers may be, by its other fields and their count.
+_SHORT_FIELDS = {
+    ("Yb", 0): [""],
+    ("Yb", 1): ["d"],
+    ("Y", 1): ["m"],
+    ("Y", 2): ["dm", "md"],
+    ("b", 1): ["y"],
+    ("b", 2): ["dy"],
+    ("", 3): ["dmy", "mdy"],
+}
+_SAMPLE = 20  # texts from which formats are taken
 _TIMES = (" %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
 DURATION = r"^-?\d+ days?(,? \+?\d\d?:\d\d:\d\d(\.\d+)?)?$"
 
@@ -66,31 +76,47 @@ def _order(form: str) -> str:
 def _readings(cells: Cells, first: str, binding: bool) -> dict[str, pd.DatetimeIndex]:
     # The texts under each format that some of them may have.
     def parse(form: str, rows: BoolArray) -> pd.DatetimeIndex:
-        reading = pd.to_datetime(only(cells.texts, rows & ~cells.marked), format=form, errors="coerce", utc=True)
+        reading = pd.to_datetime(only(texts, rows & ~cells.marked), format=form, errors="coerce", utc=True)
         for time in _TIMES if form != "ISO8601" and not re.search("%[HIMSTX]", form) else ():
             if (left := rows & timed & reading.isna()).any():  # each row may have a time of day or not
                 reading = reading.as_unit("us").where(~left, parse(form + time, left).as_unit("us"))
         return reading
 
-    iso, local, monthly, timed = (matches(cells.texts, pattern) for pattern in (_ISO, _LOCAL, _MONTH, r":\d\d"))
+    texts = cells.texts if re.search(r"%[aAB]|%b\.", first) else in_english(cells.texts, bool(first))
+    iso, local, monthly, timed = (matches(texts, pattern) for pattern in (_ISO, _LOCAL, _MONTH, r":\d\d"))
     readings = {first: parse(first, matches(cells.texts, r"\d"))} if first else {}
     if iso.any():
         readings["ISO8601"] = parse("ISO8601", iso)
     if first and (readings[first].notna().any() if binding else cells.all_or_absent(readings[first].notna())):
         return readings
-    sample = [re.sub(_CLOCK, "", text) for text in cells.texts.filter(pa.array(local))[:20].to_pylist()]
-    for form in _DAYS if sample else ():
-        if pd.to_datetime(sample, format=form, errors="coerce").notna().any():
-            readings[form] = parse(form, local)
+    readings |= {form: parse(form, local) for form in _formats(texts, local)}
     for form in [form for form in readings if re.match("%d.%m.%y", form)]:
         # 24/01/03 may have the year first. That is worth asking if the years would then be fewer.
         other = f"%y{form[2:6]}%d{form[8:]}"
         if (turned := parse(other, local)).year.nunique() < readings[form].year.nunique():
             readings[other] = turned
-    for form in _MONTHS if monthly.any() else ():
+    for form in _formats(texts, monthly):
         if (reading := parse(form, monthly)).notna()[monthly].all():  # 2011-12 beside 2012-13 is a season
             readings[form] = reading
     return readings
+
+
+def _formats(texts: pa.Array, rows: BoolArray) -> list[str]:
+    # Those that the first of these texts may have. Numbers with points between them have the day first.
+    sample, forms = [re.sub(_CLOCK, "", text) for text in texts.filter(pa.array(rows))[:_SAMPLE].to_pylist()], []
+    for text in sample:
+        shape = re.sub(r"\d+", "%{}", re.sub(r"\d{4}", "%Y", re.sub("[A-Za-z]+", "%b", text)))
+        orders = _SHORT_FIELDS["".join(sorted(re.findall("[Yb]", shape))), shape.count("{}")]
+        forms += [shape.format(*order) for order in orders[: 1 if "." in shape else None]]
+    return [form for form in dict.fromkeys(forms) if pd.to_datetime(sample, format=form, errors="coerce").notna().any()]
+
+
+def are_months(cells: Cells) -> bool:
+    """Whether texts that would pass for numbers are months, as 09.2011 and 10.2011 are."""
+    month = f"^{_PADDED_MONTH}$"
+    if not matches(cells.texts[:_SAMPLE], month).any():
+        return False
+    return cells.all_or_absent(matches(cells.texts, month)) and bool(matches(cells.texts, "^0").any())
 
 
 def as_moments(cells: Cells, instants: pd.DatetimeIndex, needs_zone: bool = False) -> Any:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cgtree.data.values import EXACT_FLOATS
+from cgtree.files.dates import are_months
 from cgtree.files.options import Reading
 from cgtree.files.sheet import EITHER_MARK, AmbiguityError, Cells, Sheet, folded, matches
 from cgtree.support.arrays import BoolArray, FloatArray
@@ -148,7 +149,7 @@ class NumberReader:
         for name in () if sheet.typed else (name for name, count in Counter(sheet.names).items() if count == 1):
             cells = Cells(sheet, name)
             valid, mark, *_ = NumberReader(sheet, Reading()).recognise(cells)
-            if mark and cells.all_or_absent(valid):
+            if mark and cells.all_or_absent(valid) and not are_months(cells):
                 found[name] = mark
         return {name: mark for name, mark in found.items() if sheet.sep or mark == ","}
 

@@ -66,13 +66,56 @@ def test_a_cell_in_another_unit_is_named(cli, odd, usual):
     cli(FIT).fails_with("line 21", odd)
 
 
-@pytest.mark.parametrize("form", ["%b-%Y", "%B %Y", "%b-%y", "%Y-%m", "%m/%Y"])
+MONTHS = pd.date_range("2011-12-01", periods=96, freq="MS")
+LANGUAGES = (
+    "Jan Feb Mrz Apr Mai Jun Jul Aug Sep Okt Nov Dez",
+    "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
+    "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "jan fev mar abr mai jun jul ago set out nov dez",
+    "gen feb mar apr mag giu lug ago set ott nov dic",
+    "jan feb mrt apr mei jun jul aug sep okt nov dec",
+    "JAN FEB MAR APR MAY JUNE JULY AUG SEPT OCT NOV DEC",
+)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%b-%Y", "%B %Y", "%b-%y", "%Y-%m", "%m/%Y", "%m-%Y", "%m.%Y", "%b%Y", "%b. %Y", "%B, %Y", "%b '%y", "%Y %B"),
+        *("%d%b%Y", "%d/%b/%y", "%Y-%b-%d", "%b %d %Y", "%A, %B %d, %Y", "%d. %B %Y %H:%M"),
+    ],
+)
 def test_months_are_dates(cli, form):
-    months = pd.date_range("2011-12-01", periods=96, freq="MS")
-    assert root(cli, column(*months.strftime(form))) == (months[0].value, months[1].value)
+    assert root(cli, column(*MONTHS.strftime(form))) == (MONTHS[0].value, MONTHS[1].value)
 
 
-@pytest.mark.parametrize("cells", [("2011-12", "2012-13"), ("(1)", "(2)"), ("1.2.10", "1.3.11"), ("USD", "EUR")])
+@pytest.mark.parametrize("names", LANGUAGES)
+def test_months_are_read_in_several_languages_and_then_one_at_a_time(cli, names):
+    cells = [f"{names.split()[month.month - 1]}-{month:%y}" for month in MONTHS]
+    assert root(cli, column(*cells)) == (MONTHS[0].value, MONTHS[1].value)
+    for cell, label in ((cells[0], "a"), (cells[10], "b")):
+        write(column(cell))
+        assert cli("predict model.json data.csv").out.split()[-1] == label
+
+
+def test_months_with_a_point_say_nothing_of_the_decimal_mark(cli):
+    frame = pd.DataFrame({"x": ["1.250", "2.500"], "z": ["0,5", "0,5"], "month": ["09.2011"] * 2, "y": ["a", "b"]})
+    assert root(cli, frame.to_csv(index=False, sep=";")) == (1250, 2500)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("2011-12", "2012-13"),
+        ("(1)", "(2)"),
+        ("1.2.10", "1.3.11"),
+        ("USD", "EUR"),
+        ("set-01", "set-02"),
+        ("DEC0001", "MAR0002"),
+        ("Junior 2011", "Marine 2012"),
+    ],
+)
 def test_seasons_codes_and_versions_stay_text(cli, cells):
     root(cli, column(*cells))
     assert set(load("model.json").columns_[0].categories) == set(cells)

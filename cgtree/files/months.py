@@ -1,0 +1,37 @@
+"""The names of the months in English, German, French, Spanish, Portuguese, Italian and Dutch."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cgtree.files.sheet import matches
+
+_NAMES = {
+    "Jan": "jan(uary|uari?|v|vier|eiro)?|jän(ner)?|ene(ro)?|gen(naio)?",
+    "Feb": "feb(ruary|ruari?|r|rero|braio)?|f[eé]v(r|rier|ereiro)?",
+    "Mar": "mar(ch|s|zo|ço)?|märz?|mrz|mrt|maart",
+    "Apr": "apr(ile?)?|a[vb]r(il)?",
+    "May": "ma[yi]o?|mag(gio)?|mei",
+    "Jun": "jun([ei]|[ih]o)?|juin|giu(gno)?",
+    "Jul": "jul([yi]|[ih]o)?|juil(let)?|lug(lio)?",
+    "Aug": "aug(ust|ustus)?|août|ago(sto)?",
+    "Sep": "sep(t|tember|ti?embre)?|set(tembre|embro)?",
+    "Oct": "o[ck]t(ober|[ou]bre)?|ott(obre)?|out(ubro)?",
+    "Nov": "nov(ember|i?embre|embro)?",
+    "Dec": "d[eé][cz](ember|embr[eo])?|dic(i?embre)?",
+}
+_WORD_BY_NUMBER = r"\d\PL*\pL{3}|\pL{3}\PL*\d"
+_WEEKDAY = r"(?i)^(mon|tues?|wed|wednes|thu|thurs|fri|sat|satur|sun)(day)?,? "
+
+
+def in_english(texts: pa.Array, known_dates: bool) -> pa.Array:
+    """The texts with each month's name as three English letters, and without a weekday.
+
+    Unless they are known to be dates, it takes two different months, since "set-01" and "set-02" are none.
+    """
+    if not matches(texts, _WORD_BY_NUMBER).any():
+        return texts
+    words = {month: rf"(?i)(^|\PL)(?:{names.replace('(', '(?:')})\.?(\PL|$)" for month, names in _NAMES.items()}
+    found = {month: word for month, word in words.items() if matches(texts, word).any()}
+    for month, word in found.items() if known_dates or len(found) > 1 else ():
+        texts = pc.replace_substring_regex(texts, word, rf"\1{month}\2")
+    return pc.replace_substring_regex(texts, _WEEKDAY, "")
