@@ -23,6 +23,7 @@ from cgtree.files.sheet import Sheet, is_number
 
 _SEPARATORS = "\t;|, "  # on a tie the first wins, since a comma may also be a decimal mark
 _BLOCK = 2**22  # characters
+_COUNTED = 5  # rows that begin 1, 2, 3 and so on are numbered, if there are so many
 
 
 def read_text(file: IO[bytes], name: str, options: Options) -> Iterator[Sheet]:
@@ -47,7 +48,7 @@ def _read(stream: IO[str], name: str, options: Options) -> Iterator[Sheet]:
     def head(splitter: _Splitter, options: Options) -> list[Row]:
         rows = head_of((row for row in splitter.rows(lines()) if not declared or row[0] > 1), options)
         rows = _without_comments(rows, options) if splitter.sep == " " else rows
-        return _with_row_names(rows) if not options.no_header and (splitter.sep != "," or first[:1] == '"') else rows
+        return rows if options.no_header else _with_row_names(rows, splitter.sep != "," or first[:1] == '"')
 
     def separator(options: Options) -> str:
         found = options.sep or (declared and declared[1])
@@ -95,11 +96,13 @@ def _without_comments(head: list[Row], options: Options) -> list[Row]:
     return [(line, cells[1:]), *head[start:]] if named and not options.no_header else head[start:]
 
 
-def _with_row_names(head: list[Row]) -> list[Row]:
-    # R's write.table puts a name before each row, and none above those names.
+def _with_row_names(head: list[Row], likely: bool) -> list[Row]:
+    # R's write.table puts a name before each row, and none above those names. Unless that is likely, they must count.
     body = [cells for _, cells in head[1:] if cells]
     wider = body and head[0][1] and {len(cells) for cells in body} == {len(head[0][1]) + 1}
-    if wider and len({cells[0] for cells in body}) == len(body) and any(cells[-1].strip() for cells in body):
+    names = [cells[0] for cells in body]
+    counting = len(names) >= _COUNTED and names == [str(row + 1) for row in range(len(names))]
+    if wider and (counting or (likely and len(set(names)) == len(names))) and any(cells[-1].strip() for cells in body):
         return [(head[0][0], ["", *head[0][1]]), *head[1:]]
     return head
 
@@ -115,7 +118,7 @@ class _Splitter:
 
         def recorded() -> Iterator[str]:
             for text in lines:
-                taken.append(text)
+                taken.append(text := _doubling_quotes(text, self.sep) if '\\"' in text else text)
                 yield text.replace("\t", " ").strip() + "\n" if self.sep == " " else text
 
         for cells in csv.reader(recorded(), delimiter=self.sep, skipinitialspace=True):
@@ -144,9 +147,17 @@ class _Splitter:
             ) from None
 
 
+def _doubling_quotes(line: str, sep: str) -> str:
+    # R and MySQL put a backslash before a quote inside a cell. But a cell may also end in one, as a folder's name does.
+    between = re.escape(sep)
+    cell = rf'(?>"(?:[^"]|"")*"|[^"{between}]*)'
+    regular, doubled = re.compile(rf"{cell}(?:{between}{cell})*\s*").fullmatch, line.replace('\\"', '""')
+    return doubled if regular(doubled) and not regular(line) else line
+
+
 def _split_regular(text: str, n_lines: int, sep: str, width: int, options: Options) -> list[pa.Array] | None:
     # The columns, if each line is one row of full width that `_Splitter` would split alike.
-    if not sep.isascii() or (sep == " " and "\t" in text):
+    if not sep.isascii() or (sep == " " and "\t" in text) or ("\\" in text and '\\"' in text):
         return None
     data = f"{text}\n{'x' + sep * (width - 1)}".encode()  # an open quote would swallow this row, and so be noticed
     names = [str(place) for place in range(width)]

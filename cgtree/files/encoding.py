@@ -30,7 +30,7 @@ _CHUNK = 2**18  # bytes
 _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{4}|(?<![A-Za-z])[\xc0-\xff]{3}|(?<![A-Za-z\x80-\xff])([\x81-\x9f\xa1-\xff])(?!\1)[\x81-\x9f\xa1-\xff]"
     rb"(?![A-Za-z\x80-\xff])|[A-Za-z][\x82-\x89\xa1-\xac\xaf\xb1-\xb3\xb9-\xbf][a-z]|[\x83\x86-\x89\x98\xb3\xb9][a-z]"
-    rb"|[a-z][\x8a\x8c\x8e\x9f]"
+    rb"|[a-z][\x8a\x8c\x8e\x9f]|(?<![A-Za-z\x80-\xff])[\x81-\xff][{}~^]"
 )
 _WORD = re.compile(rb"[\w\x80-\xff]{0,20}[\x80-\xff][\w\x80-\xff]{0,20}")
 

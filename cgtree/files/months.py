@@ -20,14 +20,18 @@ _NAMES = {
     "Dec": "d[eé][cz](ember|embr[eo])?|dic(i?embre)?",
 }
 _WORD_BY_NUMBER = r"\d\PL*\pL{3}|\pL{3}\PL*\d"
+_QUARTER = r"^(?:(\d\d\d\d)[- ]?Q{0}|Q{0}[-/ ](\d\d\d\d))$"
 _WEEKDAY = r"(?i)^(mon|tues?|wed|wednes|thu|thurs|fri|sat|satur|sun)(day)?,? "
 
 
 def in_english(texts: pa.Array, known_dates: bool) -> pa.Array:
-    """The texts with each month's name as three English letters, and without a weekday.
+    """The texts with each month's name as three English letters, a quarter as its first month, and no weekday.
 
     Unless they are known to be dates, it takes two different months, since "set-01" and "set-02" are none.
     """
+    if matches(texts, _QUARTER.format("[1-4]")).any():
+        for quarter, month in enumerate(list(_NAMES)[::3], 1):
+            texts = pc.replace_substring_regex(texts, _QUARTER.format(quarter), rf"{month} \1\2")
     if not matches(texts, _WORD_BY_NUMBER).any():
         return texts
     words = {month: rf"(?i)(^|\PL)(?:{names.replace('(', '(?:')})\.?(\PL|$)" for month, names in _NAMES.items()}

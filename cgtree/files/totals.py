@@ -14,7 +14,11 @@ from cgtree.support.wording import counted, quote
 
 _WORDS = r"(grand |sub-?)?totals?|sum|average|mean|(gesamt)?summe|(ins)?gesamt|totaal|totale|razem|итого|合計|合计|总计"
 _PLAIN = rf"(?i)^\s*({_WORDS})\s*(:|\(.*\))?\s*$"
-_POSSIBLE = rf"(?i)^\s*(({_WORDS}|all|overall)(\PL|$)|.* totals?:?\s*$)"
+_VAGUER = (  # or of more languages, where they might be someone's name
+    "all|overall|ensemble|(gesamt)?ergebnis|eindtotaal|totalt|i alt|summ?a|som(me|a)|celkem|ogółem|yhteensä|összesen|"
+    "toplam|всего|Σ|합계|總計"
+)
+_POSSIBLE = rf"(?i)^\s*(({_WORDS}|{_VAGUER})(\PL|$)|.* totals?:?\s*$)"
 _LABELLED, _SUMMED = 3, 100  # the first columns, in which a label and a sum are sought
 
 

@@ -89,8 +89,9 @@ def with_subtotals():
         f"{TABLE}TOTAL,{SUMS}Average,{UNITS.mean():.1f},0.5\n",
         TABLE.replace("\n", f"\nAll regions,{SUMS}", 1),
         with_subtotals(),
+        f"{TABLE}Gesamtergebnis,{SUMS}",
     ],
-    ids=["plain", "brackets", "longer", "German", "unnamed", "with the mean", "on top", "subtotals"],
+    ids=["plain", "brackets", "longer", "German", "unnamed", "with the mean", "on top", "subtotals", "pivot table"],
 )
 def test_totals_are_left_out_of_a_fit_and_named_by_a_prediction(cli, content):
     write(content)
@@ -108,7 +109,7 @@ def test_totals_are_kept_if_asked(cli):
     assert n_rows() == 31
 
 
-@pytest.mark.parametrize("rows", ["Total Recall,70,1\n", ",70,1\n", "average,7,0\naverage,70,1\n"])
+@pytest.mark.parametrize("rows", ["Total Recall,70,1\n", "Suma,70,1\n", ",70,1\n", "average,7,0\naverage,70,1\n"])
 def test_a_row_that_sums_nothing_is_kept_without_a_word(cli, rows):
     write(TABLE + rows)
     assert cli(FIT).err == ""

@@ -99,6 +99,12 @@ def test_months_are_read_in_several_languages_and_then_one_at_a_time(cli, names)
         assert cli("predict model.json data.csv").out.split()[-1] == label
 
 
+@pytest.mark.parametrize("form", ["%YQ%q", "%Y-Q%q", "Q%q %Y"])
+def test_a_quarter_is_its_first_day(cli, form):
+    quarters = pd.period_range("2011Q4", periods=9, freq="Q")
+    assert root(cli, column(*quarters.strftime(form))) == tuple(day.value for day in quarters.start_time[:2])
+
+
 def test_months_with_a_point_say_nothing_of_the_decimal_mark(cli):
     frame = pd.DataFrame({"x": ["1.250", "2.500"], "z": ["0,5", "0,5"], "month": ["09.2011"] * 2, "y": ["a", "b"]})
     assert root(cli, frame.to_csv(index=False, sep=";")) == (1250, 2500)
@@ -119,6 +125,21 @@ def test_months_with_a_point_say_nothing_of_the_decimal_mark(cli):
 def test_seasons_codes_and_versions_stay_text(cli, cells):
     root(cli, column(*cells))
     assert set(load("model.json").columns_[0].categories) == set(cells)
+
+
+@pytest.mark.parametrize("sep", [" ", ",", "\t"])
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [(r"Mrs (\"Ellen, Mary\") Lee", 'Mrs ("Ellen, Mary") Lee'), (r"5\"", '5"'), ("C:\\in\\", "C:\\in\\")],
+)
+def test_a_quote_after_a_backslash_is_part_of_its_cell_unless_it_ends_it(cli, sep, written, meant):
+    rows = [("x", "y"), *[("plain", "a")] * 300, *[(written, "b")] * 5]
+    root(cli, "".join(f'"{x}"{sep}"{y}"\n' for x, y in rows))
+    assert set(load("model.json").columns_[0].categories) == {"plain", meant}
+
+
+def test_r_s_row_numbers_are_found_without_quotes_too(cli):
+    assert root(cli, "x,y\n" + "".join(f"{row},{10 * row},{'ab'[row > 3]}\n" for row in range(1, 8))) == (30, 40)
 
 
 def test_dates_that_may_have_the_year_first_are_asked_about(cli):
@@ -260,6 +281,7 @@ def test_no_header_is_suggested_only_where_there_is_none(cli, content, hinted):
         ("cp1251", ("малый", "большой")),
         ("shift_jis", ("良", "不良")),
         ("gbk", ("男", "女")),
+        ("big5", ("良好", "不良")),
         ("mac_roman", ("grün", "rosé")),
     ],
 )
