@@ -15,7 +15,7 @@ _TREES, _LEAF_ROWS = 64, 2  # of each forest
 _BAGGED_COLUMNS, _EXTRA_COLUMNS = 1.4, 2.2  # that a node may choose from, in square roots of their number
 _SHRINKAGES = (0, 3, 10, 30, 100)  # in rows, of each node towards its parent (Agarwal et al., 2022)
 _FOREST_ROWS = 3_000  # that one tree of the random forest sees
-_CELLS_AT_ONCE = 4_000_000  # summed over the trees that are grown between looks at the clock
+_TREES_AT_ONCE, _CELLS_AT_ONCE = 16, 4_000_000  # between looks at the clock; the cells are summed over those trees
 
 
 def ask_forests(task: Task, run: Run, deadline: Deadline) -> Lesson | None:
@@ -34,14 +34,14 @@ def ask_forests(task: Task, run: Run, deadline: Deadline) -> Lesson | None:
     extra = ExtraTreesClassifier(max_features=min(_EXTRA_COLUMNS * share, 1.0), **settings)
 
     def grow(forest: Any) -> "_Forest | None":
-        step = int(np.clip(_CELLS_AT_ONCE // X.size, 1, _TREES))
+        step = int(np.clip(_CELLS_AT_ONCE // X.size, 1, _TREES_AT_ONCE))
         with config_context(assume_finite=True, skip_parameter_validation=True):
             for n_trees in range(step, _TREES + step, step):
-                if deadline.struck:
+                if deadline.expired():
                     return None
                 forest.n_estimators = min(n_trees, _TREES)
                 forest.fit(X, y)
-        return _Forest([tree.tree_ for tree in forest.estimators_], invented)
+        return None if deadline.expired() else _Forest([tree.tree_ for tree in forest.estimators_], invented)
 
     first, second = run.workers.map(grow, [bagged, extra], deadline)
     if first is None or second is None:

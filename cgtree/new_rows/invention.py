@@ -7,6 +7,7 @@ import numpy as np
 from cgtree.data.encode import Dataset
 from cgtree.problem.problem import INVENTED, Problem
 from cgtree.support.arrays import CodeArray, FloatArray, IndexArray
+from cgtree.support.deadline import Deadline
 from cgtree.tree import normalised
 
 _SWAP = 0.05  # the share of an invented row's cells that come from another row
@@ -14,11 +15,15 @@ _STEP = 0.025  # the deviation of the step by which its ordered cells move, as a
 _LEAST_SHARE = 0.02  # a smaller one is not worth an entry of its own
 
 
-def invent(data: Dataset, rows: IndexArray, count: int, rng: np.random.Generator) -> CodeArray:
-    """The codes of new rows. Each is made from one of `rows`, which all serve equally often."""
+def invent(
+    data: Dataset, rows: IndexArray, count: int, rng: np.random.Generator, deadline: Deadline
+) -> CodeArray | None:
+    """The codes of new rows, unless the time runs out. Each is made from one of `rows`, which serve equally often."""
     parent = np.resize(rng.permutation(len(rows)), count)
     codes = np.empty((len(data.codes), count), np.uint32)
     for feature, column in enumerate(data.codes):
+        if deadline.expired():
+            return None
         own = column[rows]
         donor = np.where(rng.random(count, np.float32) < _SWAP, rng.integers(len(rows), size=count), parent)
         n_missing = np.count_nonzero(own == 0)

@@ -69,7 +69,11 @@ def ask(teacher: Any, task: Task, deadline: Deadline) -> Lesson | None:
     def shares(fitted: Array | slice, rows: Array) -> FloatArray:
         if len(np.unique(y[fitted])) < 2:
             return np.full((len(rows), n_classes), 1 / n_classes)
-        found = clone(teacher).set_params(**seeds).fit(X[fitted], y[fitted]).predict_proba(rows)
+        try:
+            found = clone(teacher).set_params(**seeds).fit(X[fitted], y[fitted]).predict_proba(rows)
+        except Exception as error:
+            error.add_note("The teacher failed. It gets the table as an array of numbers, and the classes as 0, 1, ...")
+            raise
         if not (np.isfinite(found).all() and found.min() >= 0 and found.any(axis=1).all()):
             raise ValueError(f"The teacher {teacher!r} gives probabilities that are NaN, negative or all zero.")
         return widened(found, y[fitted], n_classes)

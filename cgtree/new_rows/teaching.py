@@ -6,9 +6,9 @@ import numpy as np
 
 from cgtree.new_rows.forests import ask_forests
 from cgtree.new_rows.invention import invent, with_rows
-from cgtree.new_rows.penalty import with_auto_penalty
+from cgtree.new_rows.penalty import PLAIN, STRICT, TAUGHT, Rates, with_auto_penalty
 from cgtree.new_rows.teacher import SEED, Task, as_numbers, ask
-from cgtree.new_rows.yardstick import tree_is_better
+from cgtree.new_rows.yardstick import better_tree, is_guessing
 from cgtree.problem.problem import Problem
 from cgtree.support.arrays import IndexArray
 from cgtree.support.run import Run
@@ -31,31 +31,37 @@ _TILT, _RAREST = 0.5, 0.01  # a class's weight in Gini goes with its share, plus
 
 def regularise(problem: Problem, run: Run) -> Problem:
     """The problem as it is to be optimised."""
-    noise = 1.0
+    rates, noise = PLAIN, 1.0
     if problem.regularisation.teacher is not None and np.count_nonzero(problem.by_class(problem.root_totals)) > 1:
         with run.progress.stage("teacher"):
-            problem, noise = _teach(problem, run) or (problem, noise)
-    return with_auto_penalty(problem, noise) if problem.regularisation.auto_penalty else problem
+            problem, rates, noise = _teach(problem, run) or (problem, rates, noise)
+    return with_auto_penalty(problem, rates, noise) if problem.regularisation.auto_penalty else problem
 
 
-def _teach(problem: Problem, run: Run) -> tuple[Problem, float] | None:
-    # The taught problem, and the share of the labels' impurity that the teacher cannot explain.
+def _teach(problem: Problem, run: Run) -> tuple[Problem, Rates, float] | None:
+    # The problem, taught or not, what its splits pay, and the share of the labels' impurity that is noise.
     data, teacher, rng = problem.data, problem.regularisation.teacher, np.random.default_rng(SEED)
+    forests = isinstance(teacher, str)
     n_invented = min(_INVENTED_ROWS, _MOST_CELLS // (len(data.codes) * problem.n_classes))
-    if isinstance(teacher, str) and (len(data.kind) > _MOST_ROWS or n_invented < _FEWEST_INVENTED):
+    if forests and (len(data.kind) > _MOST_ROWS or n_invented < _FEWEST_INVENTED):
         return None
-    rows = _draw_rows(problem, rng)
-    codes = invent(data, rows, max(n_invented, _FEWEST_INVENTED), rng)
+    rows, deadline = _draw_rows(problem, rng), run.deadline.share(_TIME_SHARE)
+    codes = invent(data, rows, max(n_invented, _FEWEST_INVENTED), rng, deadline)
+    if codes is None:
+        return None
     numbers, folds = as_numbers(data, np.hstack((data.codes[:, rows], codes))), rng.permutation(len(data.kind)) % _FOLDS
     task = Task(numbers[: len(rows)], problem.labels[rows], folds[rows], numbers[len(rows) :], problem.n_classes)
-    deadline = run.deadline.share(_TIME_SHARE)
-    lesson = ask_forests(task, run, deadline) if isinstance(teacher, str) else ask(teacher, task, deadline)
-    if lesson is None or tree_is_better(problem, rows, folds, lesson.unseen, run):
+    lesson = ask_forests(task, run, deadline) if forests else ask(teacher, task, deadline)
+    if lesson is None:
         return None
     truth = np.eye(problem.n_classes)[task.y]
+    if forests and problem.regularisation.auto_penalty and is_guessing(truth, lesson.unseen):
+        return problem, STRICT, 1.0
+    if rates := better_tree(problem, rows, folds, lesson.unseen, run):
+        return problem, rates if forests else PLAIN, 1.0  # a user's teacher may fail where the labels are clean
     noise = np.clip(((lesson.unseen - truth) ** 2).mean(axis=0).sum() / (truth.var(axis=0).sum() or 1), _LEAST_NOISE, 1)
     own = _MOST_OWN * problem.n_effective / (problem.n_effective + _HALF_WAY * noise)
-    return _for_risks_and_labels(with_rows(problem, codes, lesson.invented, own)), float(noise)
+    return _for_risks_and_labels(with_rows(problem, codes, lesson.invented, own)), TAUGHT, float(noise)
 
 
 def _for_risks_and_labels(problem: Problem) -> Problem:

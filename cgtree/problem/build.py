@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 
 from cgtree.constraints import Constraint, Fairness, ForceSplit, Inequality, MaxFeatures, NoRowsError, Population
 from cgtree.data.encode import encode
@@ -114,6 +115,11 @@ def _read_teacher(given: Any) -> Any:
     if not (given is None or is_classifier or (isinstance(given, str) and given == "auto")):
         raise ValueError(
             f'teacher must be None, "auto" or a scikit-learn classifier with predict_proba, not {given!r}.'
+        )
+    if is_classifier and any(isinstance(part, FrozenEstimator) for part in (given, *given.get_params().values())):
+        raise ValueError(
+            "The teacher cannot be frozen: the fit trains it on columns of its own making, and tests it on rows that "
+            "it has not seen. Give the classifier itself, of which a clone is fitted."
         )
     return given
 

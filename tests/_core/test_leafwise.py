@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cgtree.new_rows.penalty import with_auto_penalty
+from cgtree.new_rows.penalty import PLAIN, with_auto_penalty
 from cgtree.search.climb import Contender
 from cgtree.search.leafwise import LeafwiseClimber
 from tests._core.test_search import deep_case, each_trait
@@ -20,7 +20,7 @@ def climb(problem, run, seed, work=3e5):
 def test_the_merit_that_it_keeps_is_that_of_an_allowed_tree(traits):
     for seed in range(25):
         with stated(**deep_case(seed, traits), criterion="gini") as (problem, run):
-            problem = with_auto_penalty(problem, 0.1) if seed % 3 == 0 else problem
+            problem = with_auto_penalty(problem, PLAIN, 0.1) if seed % 3 == 0 else problem
             found = climb(problem, run, seed)
             verdict = problem.judge(found.draft().shape)
             assert verdict.violation == 0

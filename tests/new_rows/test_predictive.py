@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.dummy import DummyClassifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import brier_score_loss, roc_auc_score
 from sklearn.svm import LinearSVC
@@ -14,6 +15,8 @@ from sklearn.tree import DecisionTreeClassifier
 import cgtree
 from cgtree import CGTreeClassifier, CGTreeClassifierCV, LocalSearch
 from cgtree.constraints import MinRecall
+from cgtree.errors import TimeLimitWarning, TrivialTreeWarning
+from cgtree.new_rows import forests
 from tests.new_rows.cases import by_group, noisy
 
 (X, y), (NEW, TRUTH) = noisy(600, 0), noisy(20_000, 1)
@@ -80,6 +83,43 @@ def test_saving_keeps_the_probabilities_and_the_settings(model, tmp_path):
     assert loaded.export_text() == model.export_text()
     for method in ("predict_proba", "predict_frequency"):
         np.testing.assert_array_equal(getattr(loaded, method)(NEW), getattr(model, method)(NEW))
+
+
+@pytest.mark.parametrize(("n_rows", "n_columns", "flipped"), [(400, 10, 0.15), (1000, 50, 0.3)])
+def test_a_noisy_interaction_that_the_teacher_misses_gives_its_four_leaves(n_rows, n_columns, flipped):
+    rng = np.random.default_rng(2)
+    table = rng.normal(size=(2 * n_rows, n_columns))
+    truth = (table[:, 1] > 0) ^ (table[:, 3] > 0)
+    model = CGTreeClassifier.predictive().fit(table[:n_rows], truth[:n_rows] ^ (rng.random(n_rows) < flipped))
+    assert model.get_n_leaves() == 4
+    assert model.score(table[n_rows:], truth[n_rows:]) > 0.9
+
+
+@pytest.mark.parametrize("share", [0.5, 0.2, 0.05])
+def test_labels_of_pure_noise_give_one_leaf(share):
+    coins = np.random.default_rng(100).random(len(X)) < share
+    with pytest.warns(TrivialTreeWarning):
+        assert CGTreeClassifier.predictive().fit(X, coins).get_n_leaves() == 1
+
+
+def test_a_teacher_that_is_too_slow_leaves_time_for_a_tree(monkeypatch):
+    monkeypatch.setattr(forests, "_TREES", 10**6)
+    with pytest.warns(TimeLimitWarning):
+        model = CGTreeClassifier.predictive(time_limit=2).fit(X, y)
+    assert model.result_.measured_on == "training rows"
+    assert model.get_n_leaves() > 1
+
+
+def test_a_frozen_teacher_is_refused():
+    frozen = FrozenEstimator(LogisticRegression().fit(X[NUMBERS], y))
+    with pytest.raises(ValueError, match="cannot be frozen"):
+        CGTreeClassifier.predictive(teacher=frozen).fit(X[NUMBERS], y)
+
+
+def test_a_teacher_s_own_error_says_what_it_was_given():
+    teacher = LogisticRegression(class_weight={"no": 1, "yes": 3})
+    with pytest.raises(ValueError, match="classes as 0, 1"):
+        CGTreeClassifier.predictive(teacher=teacher).fit(X, np.where(y, "yes", "no"))
 
 
 def test_a_user_s_teacher_teaches_and_is_left_unfitted():
