@@ -27,6 +27,7 @@ class Rates(NamedTuple):
 
 PLAIN = Rates(2.0, 1.0, 1.3)
 STRICT = Rates(2.0, 1.6, 2.0, column=2.0, least_impurity=0.5)  # for labels that are mostly noise
+AMPLE = STRICT._replace(least_impurity=0.0)  # on many rows, where even a weak true split can pay that
 TAUGHT = Rates(0.4, 0.02, 0.5, share=0.0005)  # a teacher has averaged most of the chance away
 _DISTINCT_THRESHOLDS = 100  # more than this are too alike to be further choices
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cgtree.new_rows.forests import ask_forests
 from cgtree.new_rows.invention import invent, with_rows
-from cgtree.new_rows.penalty import PLAIN, STRICT, TAUGHT, Rates, with_auto_penalty
+from cgtree.new_rows.penalty import AMPLE, PLAIN, STRICT, TAUGHT, Rates, with_auto_penalty
 from cgtree.new_rows.teacher import SEED, Task, as_numbers, ask
 from cgtree.new_rows.yardstick import better_tree, is_guessing
 from cgtree.problem.problem import Problem
@@ -31,7 +31,7 @@ _TILT, _RAREST = 0.5, 0.01  # a class's weight in Gini goes with its share, plus
 
 def regularise(problem: Problem, run: Run) -> Problem:
     """The problem as it is to be optimised."""
-    rates, noise = PLAIN, 1.0
+    rates, noise = AMPLE if problem.n_effective > _MOST_ROWS else PLAIN, 1.0
     if problem.regularisation.teacher is not None and np.count_nonzero(problem.by_class(problem.root_totals)) > 1:
         with run.progress.stage("teacher"):
             problem, rates, noise = _teach(problem, run) or (problem, rates, noise)
@@ -58,7 +58,7 @@ def _teach(problem: Problem, run: Run) -> tuple[Problem, Rates, float] | None:
     if forests and problem.regularisation.auto_penalty and is_guessing(truth, lesson.unseen):
         return problem, STRICT, 1.0
     if rates := better_tree(problem, rows, folds, lesson.unseen, run):
-        return problem, rates if forests else PLAIN, 1.0  # a user's teacher may fail where the labels are clean
+        return (problem, rates, 1.0) if forests else None  # a user's teacher may fail where the labels are clean
     noise = np.clip(((lesson.unseen - truth) ** 2).mean(axis=0).sum() / (truth.var(axis=0).sum() or 1), _LEAST_NOISE, 1)
     own = _MOST_OWN * problem.n_effective / (problem.n_effective + _HALF_WAY * noise)
     return _for_risks_and_labels(with_rows(problem, codes, lesson.invented, own)), TAUGHT, float(noise)

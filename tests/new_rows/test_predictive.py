@@ -95,6 +95,13 @@ def test_a_noisy_interaction_that_the_teacher_misses_gives_its_four_leaves(n_row
     assert model.score(table[n_rows:], truth[n_rows:]) > 0.9
 
 
+def test_many_rows_with_one_true_split_give_two_leaves():
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(25_000, 15))
+    labels = rng.random(len(table)) < np.where(table[:, 0] > 0, 0.8, 0.2)
+    assert CGTreeClassifier.predictive().fit(table, labels).get_n_leaves() == 2
+
+
 @pytest.mark.parametrize("share", [0.5, 0.2, 0.05])
 def test_labels_of_pure_noise_give_one_leaf(share):
     coins = np.random.default_rng(100).random(len(X)) < share
