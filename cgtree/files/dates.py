@@ -43,7 +43,7 @@ def read_dates(cells: Cells, found: Reading) -> tuple[BoolArray, pd.DatetimeInde
     The column's format is noted in `found`, and one that is there already is kept to.
     """
     options = cells.sheet.options
-    given = options.date_format or found.date_formats.get(cells.name)
+    given = options.date_format or cells.sheet.date_formats.get(cells.name) or found.date_formats.get(cells.name)
     formats = {folded(name): form for name, form in options.earlier.date_formats.items()}
     earlier = formats.get(folded(cells.name), options.earlier.date_format)
     readings = _readings(cells, given or earlier, bool(given))

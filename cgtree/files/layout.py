@@ -1,4 +1,4 @@
-"""Finds the table among a file's rows: the header, the titles above it, and empty rows."""
+"""Finds the table among a file's rows: the header, the titles above it, the notes below it, and empty rows."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from cgtree.files.footnotes import without_footnotes
 from cgtree.files.options import Options
 from cgtree.files.sheet import Sheet, clean, folded, is_number, unnamed
 from cgtree.support.arrays import IndexArray
@@ -98,11 +99,12 @@ class Layout:
         self._body = head if options.no_header else head[header.place + 1 :]
         self._names = [clean(cell) for cell in cells] + [""] * (width - len(cells))
         self._needed = 1 + max(index for index, cell in enumerate(self._names) if cell) if sep else 0
+        self._lone: Row | None = None  # the first row of just one cell
         self.width = len(self._names)
 
     def gather(self, rows: Iterable[Row]) -> Iterator[Block]:
         """Rows as columns."""
-        even, width = _even(rows, self._name, self.width, self._needed, self._options), self.width
+        even, width = self._even(rows), self.width
         while True:
             # One flat list, since a list kept for each row has the garbage collector walk them all again and again.
             lines, flat = [], []
@@ -116,6 +118,12 @@ class Layout:
 
     def sheets(self, blocks: Iterator[Block]) -> Iterator[Sheet]:
         """The rows of the head with the first block that follows them, and then each further block."""
+        for sheet in without_footnotes(self._batches(blocks)):
+            if self._lone and self._lone[0] in sheet.lines:
+                raise self._uneven(*self._lone)
+            yield sheet
+
+    def _batches(self, blocks: Iterator[Block]) -> Iterator[Sheet]:
         first, names = [*self.gather(self._body), *islice(blocks, 1)], self._names
         # A separator at the end of each line makes a column with neither name nor values.
         kept = [
@@ -131,20 +139,25 @@ class Layout:
             columns = [pa.chunked_array([block[index] for _, block in batch], pa.string()) for index in kept]
             yield Sheet(self._name, labels, columns, lines, self._unit, self._options, self._sep)
 
+    def _even(self, rows: Iterable[Row]) -> Iterator[Row]:
+        width, needed = self.width, self._needed
+        for line, cells in rows:
+            if not (cells and cells[0].strip()) and not any(map(str.strip, cells)):
+                # A blank line is a row only where a row of missing values would look the same.
+                if self._options.keep_empty_rows and (len(cells) > 1 or needed <= 1):
+                    yield line, [""] * width
+            elif len(cells) == width:
+                yield line, cells
+            elif (len(cells) >= needed or len(cells) == 1) and not any(map(str.strip, cells[width:])):
+                if len(cells) < needed:  # a fault, unless it proves to be a footnote
+                    self._lone = self._lone or (line, cells)
+                yield line, (cells + [""] * width)[:width]
+            else:
+                raise self._uneven(line, cells)
 
-def _even(rows: Iterable[Row], name: str, width: int, needed: int, options: Options) -> Iterator[Row]:
-    for line, cells in rows:
-        if not (cells and cells[0].strip()) and not any(map(str.strip, cells)):
-            # A blank line is a row only where a row of missing values would look the same.
-            if options.keep_empty_rows and (len(cells) > 1 or needed <= 1):
-                yield line, [""] * width
-        elif len(cells) == width:
-            yield line, cells
-        elif len(cells) >= needed and not any(map(str.strip, cells[width:])):
-            yield line, (cells + [""] * width)[:width]
-        else:
-            advice = "Quote the cells that hold the separator" if len(cells) > width else "Complete or remove the line"
-            raise ValueError(
-                f"{name}, line {line}: the row that begins {quote(cells[0])} has {counted(len(cells), 'cell')}, "
-                f"but the table has {counted(width, 'column')}. {advice}, or check --sep and --skip-rows."
-            )
+    def _uneven(self, line: int, cells: list[str]) -> ValueError:
+        advice = "Quote the cells that hold the separator" if len(cells) > self.width else "Complete or remove the line"
+        return ValueError(
+            f"{self._name}, line {line}: the row that begins {quote(cells[0])} has {counted(len(cells), 'cell')}, "
+            f"but the table has {counted(self.width, 'column')}. {advice}, or check --sep and --skip-rows."
+        )

@@ -72,6 +72,7 @@ class Sheet:
     typed: bool = False
     index: frozenset[str] = frozenset()  # the columns that the file calls row labels ...
     categorical: Mapping[str, bool] = field(default_factory=dict)  # ... and categories, with whether they are ordered
+    date_formats: Mapping[str, str] = field(default_factory=dict)  # those that the file declares
     stored: frozenset[str] = frozenset()  # those of a workbook's own numbers that match EITHER_MARK
 
     def __len__(self) -> int:

@@ -239,6 +239,17 @@ def test_comments_above_spaced_columns_are_skipped_or_name_them(cli, top):
     assert root(cli, f"{top}1 a\n2 b\n") == (1, 2)
 
 
+def test_each_attribute_has_a_date_format_of_its_own(cli):
+    head = '@relation r\n@attribute w date "dd/MM/yyyy"\n@attribute x date "MM/dd/yyyy"\n@attribute y {a,b}\n@data\n'
+    assert root(cli, f"{head}01/02/1970,01/02/1970,a\n01/02/1970,02/03/1970,b\n") == (DAY, 33 * DAY)
+
+
+@pytest.mark.parametrize("row", ["2,b,{5}", "{0 2, 1 b}, {0.5}"])
+def test_the_weight_of_an_instance_is_refused_by_name(cli, row):
+    write(f"@relation r\n@attribute x real\n@attribute y {{a,b}}\n@data\n1,a\n{row}\n")
+    cli(FIT).fails_with("line 6", "weight")
+
+
 def test_an_attribute_says_how_its_dates_are_written(cli):
     content = '@relation r\n@attribute x date "dd/MM/yyyy"\n@attribute y {a,b}\n@data\n01/02/1970,a\n02/03/1970,b\n'
     assert root(cli, content) == (31 * DAY, 60 * DAY)

@@ -1,0 +1,50 @@
+"""Drops the notes below a table, such as its source or a database's count of rows."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow.compute as pc
+
+from cgtree.files.sheet import Sheet
+from cgtree.support.wording import quote, warn
+
+_MOST = 50  # rows of notes
+_MARKED = re.compile(r"[(\[*#©†].*[^\W\d]{3}|[^\W\d]+( \w+)? ?:( |$)")  # "(3 rows)", "* estimated", "Data source: ..."
+_PHRASE = re.compile(r"[^\W\d]{3}\S* | [^\W\d]{3}|(?i:^(notes?|sources?)$)")  # enough after an empty row
+
+
+def without_footnotes(sheets: Iterator[Sheet]) -> Iterator[Sheet]:
+    """The same batches, without the last rows if those hold only a first cell, and it reads like a note."""
+    sheet = next(sheets)
+    for following in sheets:
+        if _tail(following):
+            yield sheet
+            sheet = following
+        else:  # it may hold nothing but notes
+            sheet = sheet.followed_by([following])
+    yield _above_notes(sheet)
+
+
+def _above_notes(sheet: Sheet) -> Sheet:
+    first, end = sheet.columns[0], max(_tail(sheet), 1)  # the table has the rows before `end`
+    for row in range(end, len(sheet)):
+        if not (text := first[row].as_py().strip()):
+            continue
+        apart = sheet.lines[row] > sheet.lines[end - 1] + 1
+        if _MARKED.match(text) or (apart and _PHRASE.search(text)):
+            warn(f"{sheet.name}: the notes below the table, from {sheet.where(row)} ({quote(text)}), are skipped.")
+            return sheet.take(np.arange(end))
+        end = row + 1
+    return sheet
+
+
+def _tail(sheet: Sheet) -> int:
+    # Where the last rows begin that have no cell but their first.
+    start = max(len(sheet) - _MOST, 0)
+    filled = np.zeros(len(sheet) - start, bool)
+    for column in sheet.columns[:0:-1]:
+        filled |= np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column[start:]), ""))
+        if filled[-1:].all():
+            break
+    return start + int(np.flatnonzero(filled).max(initial=-1)) + 1 if len(sheet.columns) > 1 else len(sheet)
