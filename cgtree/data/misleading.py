@@ -30,8 +30,9 @@ _YEAR = r"(19|20)\d\d"
 _LOOKS = {
     "dates": re.compile(
         rf"(?i)(\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}|\d{{4}}[-/](0\d|1[012])|\d\d?[-/]{_YEAR}|\d\d?:\d\d.*"
+        rf"|{_YEAR}[年년].*|\d{{1,4}}\. ?\d\d?\. ?\d{{2,4}}\.?"
         rf"|{_YEAR}[- ]?[QMW]\d\d?|Q[1-4][-/ ]?{_YEAR}|(\d\d?\.? )?[^\W\d]{{3,9}}\.?[-/ ]{_YEAR}"
-        rf"|([a-z]{{3,9}},? )?(\d{{1,4}}\W*{_MONTH}[\d\W]*|{_MONTH}\W*\d[\d\W]*))([ T]\d\d?:\d\d.*)?"
+        rf"|([a-z]{{3,9}},? )?(\d{{1,4}}\W*{_MONTH}[\d\W]*|{_MONTH}\W*\d[\d\W]*))(,?[ T]+\d\d?:\d\d.*)?"
     ),
     # With signs and units. A leading zero marks a code.
     "numbers": re.compile(r"[^\w]{0,3}(?!0\d)\d[\d.,'\s]*(e[-+]?\d+)?([^\w\s]{0,2}| [^\d]{1,8}|[a-z]{1,3}|[KMB])"),

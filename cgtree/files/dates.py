@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cgtree.files.months import in_english
 from cgtree.files.options import Reading
 from cgtree.files.sheet import AmbiguityError, Cells, folded, matches, only
+from cgtree.files.spellings import respelled
 from cgtree.support.arrays import BoolArray
 from cgtree.support.wording import quote, warn
 
 _CLOCK = r"([ T]\d\d?:\d\d.*)?$"
 _ISO = rf"^\d{{4}}[-/.]\d\d?[-/.]\d\d?{_CLOCK}"
+_ISO_DAY = "%Y-%m-%d"
 _NAME = r"[-/., ]{0,2}[A-Za-z]{3}[-/., ]{0,2}"  # of a month, with what stands round it
 _NUMBERED = r"\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d|\d\d(\.\d\d\.|-\d\d-)\d\d"
 _LOCAL = rf"^({_NUMBERED}|\d\d?{_NAME}\d\d(\d\d)?|{_NAME}\d\d?(,? |[-/])\d{{4}}|\d{{4}}{_NAME}\d\d?){_CLOCK}"
 _YEAR = r"(1[6-9]|20)\d\d"  # other numbers beside a month alone are more likely codes
 _PADDED_MONTH = rf"(0[1-9]|1[012])[-.]{_YEAR}"
 _MONTH = rf"^({_NAME}({_YEAR}|[-']\d\d)|{_YEAR}{_NAME}|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}|{_PADDED_MONTH})$"
-_ZONE = r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$"
+_ZONE = r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$"
 # What a date's short numbers may be, by its other fields and their count.
 _SHORT_FIELDS = {
     ("Yb", 0): [""],
@@ -33,7 +34,7 @@ _SHORT_FIELDS = {
     ("", 3): ["dmy", "mdy"],
 }
 _SAMPLE = 20  # texts from which formats are taken
-_TIMES = (" %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
+_TIMES = (" %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p", " %H:%M:%S%z", " %H:%M:%S %z")
 DURATION = r"^-?\d+ days?(,? \+?\d\d?:\d\d:\d\d(\.\d+)?)?$"
 
 
@@ -75,16 +76,22 @@ def _order(form: str) -> str:
 
 def _readings(cells: Cells, first: str, binding: bool) -> dict[str, pd.DatetimeIndex]:
     # The texts under each format that some of them may have.
-    def parse(form: str, rows: BoolArray) -> pd.DatetimeIndex:
-        reading = pd.to_datetime(only(texts, rows & ~cells.marked), format=form, errors="coerce", utc=True)
-        for time in _TIMES if form != "ISO8601" and not re.search("%[HIMSTX]", form) else ():
+    def parse(form: str, rows: BoolArray, source: pa.Array | None = None) -> pd.DatetimeIndex:
+        written = only(texts if source is None else source, rows & ~cells.marked)
+        reading, day = (
+            pd.to_datetime(written, format=form, errors="coerce", utc=True),
+            form.replace("ISO8601", _ISO_DAY),
+        )
+        for time in () if re.search("%[HIMSTX]", form) else _TIMES:
             if (left := rows & timed & reading.isna()).any():  # each row may have a time of day or not
-                reading = reading.as_unit("us").where(~left, parse(form + time, left).as_unit("us"))
+                reading = _filled(reading, parse(day + time, left, source))
         return reading
 
-    texts = cells.texts if re.search(r"%[aAB]|%b\.", first) else in_english(cells.texts, bool(first))
+    texts = respelled(cells.texts, bool(first))
     iso, local, monthly, timed = (matches(texts, pattern) for pattern in (_ISO, _LOCAL, _MONTH, r":\d\d"))
-    readings = {first: parse(first, matches(cells.texts, r"\d"))} if first else {}
+    readings = {first: parse(first, digits := matches(texts, r"\d"), cells.texts)} if first else {}
+    if first and texts is not cells.texts:  # a user's format is of the texts as written, and the fit's is not
+        readings[first] = _filled(readings[first], parse(first, digits & readings[first].isna()))
     if iso.any():
         readings["ISO8601"] = parse("ISO8601", iso)
     if first and (readings[first].notna().any() if binding else cells.all_or_absent(readings[first].notna())):
@@ -99,6 +106,10 @@ def _readings(cells: Cells, first: str, binding: bool) -> dict[str, pd.DatetimeI
         if (reading := parse(form, monthly)).notna()[monthly].all():  # 2011-12 beside 2012-13 is a season
             readings[form] = reading
     return readings
+
+
+def _filled(reading: pd.DatetimeIndex, others: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return reading if others.isna().all() else reading.as_unit("us").where(others.isna(), others.as_unit("us"))
 
 
 def _formats(texts: pa.Array, rows: BoolArray) -> list[str]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cgtree.files.footnotes import without_footnotes
+from cgtree.files.asides import is_rule, without_footnotes, without_headers
 from cgtree.files.options import Options
 from cgtree.files.sheet import Sheet, clean, folded, is_number, unnamed
 from cgtree.support.arrays import IndexArray
@@ -19,6 +19,7 @@ Row = tuple[int, list[str]]  # the line on which a row begins, and its cells
 Block = tuple[IndexArray, list[pa.Array]]  # the lines on which some rows begin, and their columns
 
 _HEAD = 200  # rows in which the header is sought
+_END_OF_FILE = "\x1a"  # as Windows' `copy` marks it
 _BATCH = 200_000  # cells held as Python strings at a time
 
 
@@ -97,6 +98,9 @@ class Layout:
         if titles:
             warn(f"{name}: the header is on {self._unit} {line}. What is above it ({quote(titles[0])}) is skipped.")
         self._body = head if options.no_header else head[header.place + 1 :]
+        if self._body and not options.no_header and is_rule(self._body[0][1]):
+            warn(f"{name}: {self._unit} {self._body.pop(0)[0]} is a rule below the header, and is skipped.")
+        self._header = [] if options.no_header else cells
         self._names = [clean(cell) for cell in cells] + [""] * (width - len(cells))
         self._needed = 1 + max(index for index, cell in enumerate(self._names) if cell) if sep else 0
         self._lone: Row | None = None  # the first row of just one cell
@@ -134,10 +138,14 @@ class Layout:
         if self._options.no_header:
             kept, names = list(range(max(kept) + 1)), [f"x{index}" for index in range(len(names))]
         labels = [names[index] or unnamed(index) for index in kept]
-        for batch in chain([first], ([block] for block in blocks)):
+
+        def sheet(batch: list[Block]) -> Sheet:
             lines = np.concatenate([np.empty(0, np.int64), *(lines for lines, _ in batch)])
             columns = [pa.chunked_array([block[index] for _, block in batch], pa.string()) for index in kept]
-            yield Sheet(self._name, labels, columns, lines, self._unit, self._options, self._sep)
+            return Sheet(self._name, labels, columns, lines, self._unit, self._options, self._sep)
+
+        header = [self._header[index] for index in kept if index < len(self._header)]
+        return without_headers(map(sheet, chain([first], ([block] for block in blocks))), header)
 
     def _even(self, rows: Iterable[Row]) -> Iterator[Row]:
         width, needed = self.width, self._needed
@@ -146,6 +154,8 @@ class Layout:
                 # A blank line is a row only where a row of missing values would look the same.
                 if self._options.keep_empty_rows and (len(cells) > 1 or needed <= 1):
                     yield line, [""] * width
+            elif cells == [_END_OF_FILE]:
+                continue
             elif len(cells) == width:
                 yield line, cells
             elif (len(cells) >= needed or len(cells) == 1) and not any(map(str.strip, cells[width:])):

@@ -19,8 +19,12 @@ from cgtree.support.wording import quote, warn
 _GAP = r" '\x{a0}\x{202f}\x{2009}\x{2019}"  # these group thousands under either decimal mark
 _OTHER = {".": ",", ",": "."}
 _CODES = "USD|EUR|GBP|JPY|CNY|RMB|INR|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|BRL|MXN|ZAR|KRW|SGD|HKD|TRY"
-_UNIT = rf"%|[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|Fr\.|Rs\.?|zł|Kč|Ft|\x{{440}}\x{{443}}\x{{431}}\.?|円|元"
+_UNIT = rf"%|[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|Fr\.|Rs\.?|zł|Kč|Ft|\x{{440}}\x{{443}}\x{{431}}\.?|円|元|원|lei"
+_DIRECTION = r"\x{200e}\x{200f}\x{61c}"  # unseen marks, which right-to-left languages put beside a sign
 _BARE = (  # in this order, they leave a plain number
+    (rf"[{_DIRECTION}]", ""),
+    (r"^\x{2013}", "-"),
+    (r"(\d),[-\x{2013}]+( |$)", r"\1,00\2"),  # a price without cents
     (rf"^([-+\x{{2212}}(]?)(?:{_UNIT})[{_GAP}]*-$", "0"),  # an accountant's zero
     (rf"^([-+\x{{2212}}(]?)(?:{_UNIT})[{_GAP}]*", r"\1"),
     (rf"[{_GAP}]*(?:{_UNIT})(\)?)$", r"\1"),
@@ -56,7 +60,9 @@ class NumberReader:
         if given != "," and _is_plain(cells, given == "."):
             return Numbers(~cells.marked, ".", cells.texts)
         texts, marks = cells.texts, [given] if given else [".", ","]
-        dressed = (signed := matches(texts, rf"{_UNIT}|[-)]$")).any() and signed[~cells.absent].any()
+        dressed = (signed := matches(texts, rf"{_UNIT}|[-)]$|[\x{{2013}}{_DIRECTION}]")).any() and signed[
+            ~cells.absent
+        ].any()
         for pattern, replacement in _BARE if dressed else ():
             texts = pc.replace_substring_regex(texts, pattern, replacement)
         found = [matches(texts, _pattern(mark)) & ~cells.marked for mark in marks]

@@ -52,6 +52,9 @@ def root(cli, content, options=""):
         (("850", "2.500", "3.123"), "\t", (850, 2500)),
         (("2.500", "3.123"), "\t", (2.5, 3.123)),
         (("1,5", "2,5", "#WERT!", "#NV"), ";", (1.5, 2.5)),
+        (("\u20131.5", "2"), ",", (-1.5, 2)),
+        (("\u200e-1.5", "2"), ",", (-1.5, 2)),
+        (("€ 1.200,-", "€ 1.350,50"), ";", (1200, 1350.5)),
         (("FALSCH", "WAHR"), ";", (0, 1)),
     ],
     ids=str,
@@ -83,11 +86,48 @@ LANGUAGES = (
     "form",
     [
         *("%b-%Y", "%B %Y", "%b-%y", "%Y-%m", "%m/%Y", "%m-%Y", "%m.%Y", "%b%Y", "%b. %Y", "%B, %Y", "%b '%y", "%Y %B"),
-        *("%d%b%Y", "%d/%b/%y", "%Y-%b-%d", "%b %d %Y", "%A, %B %d, %Y", "%d. %B %Y %H:%M"),
+        *("%d%b%Y", "%d/%b/%y", "%Y-%b-%d", "%b %d %Y", "%A, %B %d, %Y", "%d. %B %Y %H:%M", "%Y年%m月", "%YM%m"),
     ],
 )
 def test_months_are_dates(cli, form):
     assert root(cli, column(*MONTHS.strftime(form))) == (MONTHS[0].value, MONTHS[1].value)
+
+
+@pytest.mark.parametrize(
+    ("cells", "time"),
+    [
+        (("2011年12月1日", "2012年1月23日"), "00:00"),
+        (("2011년 12월 1일", "2012년 1월 23일"), "00:00"),
+        (("2011. 12. 1.", "2012. 1. 23."), "00:00"),
+        (("2011.12.01. 15:30", "2012.01.23. 15:30"), "15:30"),
+        (("1. 12. 2011", "23. 1. 2012"), "00:00"),
+        (("1.12.2011.", "23.1.2012."), "00:00"),
+        (("01.12.2011 r.", "23.01.2012 r."), "00:00"),
+        (("1.12.2011 15.30", "23.1.2012 15.30"), "15:30"),
+        (("December 1st, 2011", "January 23rd, 2012"), "00:00"),
+        (("1 de diciembre de 2011", "23 de enero de 2012"), "00:00"),
+        (("12/1/2011, 3:30:00 PM", "1/23/2012, 3:30:00 PM"), "15:30"),
+        (("1/12/2011  3:30pm", "23/1/2012  3:30 p. m."), "15:30"),
+        (("2011-12-01 03:30 PM", "2012-01-23 03:30 PM"), "15:30"),
+        (("2011-12-01 15:30:00 UTC", "2012-01-23 15:30:00 UTC"), "15:30"),
+        (("12/01/2011 16:30:00 +01:00", "01/23/2012 16:30:00 +01:00"), "15:30"),
+        (("Thu, 01 Dec 2011 15:30:00 GMT", "Mon, 23 Jan 2012 15:30:00 GMT"), "15:30"),
+        (("Thu Dec  1 15:30:00 2011", "Mon Jan 23 15:30:00 2012"), "15:30"),
+        (("01DEC2011:15:30:00", "23JAN2012:15:30:00"), "15:30"),
+    ],
+    ids=str,
+)
+def test_dates_are_read_as_locales_and_programs_write_them_and_then_one_at_a_time(cli, cells, time):
+    expected = tuple(pd.Timestamp(f"{day} {time}").value for day in ("2011-12-01", "2012-01-23"))
+    assert root(cli, column(*cells)) == expected
+    for cell, label in zip(cells, "ab", strict=True):
+        write(column(cell))
+        assert cli("predict model.json data.csv").predictions == [label]
+
+
+@pytest.mark.parametrize("form", ["%Y年%m月%d日", "%d.%m.%Y.", "%a,%d%B%Y", "%YM%m"])
+def test_a_given_format_is_of_the_dates_as_they_are_written(cli, form):
+    assert root(cli, column(*MONTHS.strftime(form)), f"--date-format {form}") == (MONTHS[0].value, MONTHS[1].value)
 
 
 @pytest.mark.parametrize("names", LANGUAGES)

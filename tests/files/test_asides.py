@@ -1,4 +1,4 @@
-"""Notes below a table are no rows of it, and rows that merely lack values are no notes."""
+"""Rules, repeated headers and notes are no rows of a table, and rows that merely lack values are no notes."""
 
 import pytest
 from openpyxl import Workbook
@@ -20,13 +20,12 @@ def _batches(request, monkeypatch):
         monkeypatch.setattr(layout, "_HEAD", 8)
 
 
-def check(cli, place):
-    outcome = cli(FIT)
-    assert f"the notes below the table, from {place}" in outcome.err
+def check(cli, warning):
+    assert warning in cli(FIT).err
     assert list(load("model.json").classes_) == ["high", "low"]
     outcome = cli(PREDICT)
     assert outcome.predictions == LABELS
-    assert f"from {place}" in outcome.err
+    assert warning in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -42,7 +41,29 @@ def check(cli, place):
 )
 def test_notes_below_text_are_skipped(cli, notes, line):
     write(TABLE + notes)
-    check(cli, f"line {line}")
+    check(cli, f"the notes below the table, from line {line}")
+
+
+@pytest.mark.parametrize(
+    ("sep", "rule"), [(",", "-,---,-"), ("|", ":--|--:|---"), ("|", "---+---+---"), (" ", "=== = =")], ids=str
+)
+def test_a_rule_below_the_header_is_skipped(cli, sep, rule):
+    write(TABLE.replace(",", sep).replace("\n", f"\n{rule}\n", 1))
+    check(cli, "line 2 is a rule")
+
+
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("header", ["y,x,z\n", '"y","x","z"\n'])
+def test_files_that_were_joined_with_their_headers_are_one_table(cli, mark, header):
+    rows = TABLE.splitlines(keepends=True)[1:]
+    write("".join(mark + header + "".join(rows[start : start + 7]) for start in (0, 7, 14)) + "\x1a")
+    check(cli, "the header comes again, first on line 9")
+
+
+def test_a_row_that_equals_a_header_of_numbers_is_kept(cli):
+    write("0,1,2\n" + "0,1,2\n1,0,0\n" * 5)
+    assert "again" not in cli("fit data.csv -t 2 --max-depth 1 -o model.json").err
+    assert cli(PREDICT).predictions == ["2", "0"] * 5
 
 
 def test_notes_below_a_workbooks_table_are_skipped(cli):
@@ -50,7 +71,7 @@ def test_notes_below_a_workbooks_table_are_skipped(cli):
     for line in [*TABLE.splitlines(), "", "From a survey"]:
         book.active.append([None, *line.split(",")])
     book.save("data.csv")
-    check(cli, "row 23")
+    check(cli, "from row 23")
 
 
 @pytest.mark.parametrize("last", ["middling,,\n", "\nlow,,\n", "\n12,,\n", ",,\n"])

@@ -1,17 +1,47 @@
-"""Drops the notes below a table, such as its source or a database's count of rows."""
+"""Drops the lines of a table that are no rows: a rule, the header again, and the notes below it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow.compute as pc
 
-from cgtree.files.sheet import Sheet
+from cgtree.files.sheet import Sheet, is_number
+from cgtree.support.arrays import IndexArray
 from cgtree.support.wording import quote, warn
 
 _MOST = 50  # rows of notes
 _MARKED = re.compile(r"[(\[*#©†].*[^\W\d]{3}|[^\W\d]+( \w+)? ?:( |$)")  # "(3 rows)", "* estimated", "Data source: ..."
 _PHRASE = re.compile(r"[^\W\d]{3}\S* | [^\W\d]{3}|(?i:^(notes?|sources?)$)")  # enough after an empty row
+_RULE = re.compile(r"[-=:+ ]*(--|==)[-=:+ ]*")
+
+
+def is_rule(cells: Sequence[str]) -> bool:
+    """Whether a row is a line of dashes, as Markdown and databases draw below a header."""
+    return bool(_RULE.fullmatch(" ".join(cells)))
+
+
+def without_headers(sheets: Iterator[Sheet], header: Sequence[str]) -> Iterator[Sheet]:
+    """The same batches, without the copies of the header that joining files leaves among the rows."""
+    warned, telling = False, len(header) > 1 and not all(map(is_number, header))
+    for sheet in sheets:
+        rows = _copies(sheet, header) if telling else np.arange(0)
+        rest = sheet.take(np.delete(np.arange(len(sheet)), rows)) if len(rows) else sheet
+        if rest is sheet or rest.lacks_header:  # a first row of values may well come again
+            yield sheet
+            continue
+        if not warned:
+            warn(f"{sheet.name}: the header comes again, first on {sheet.where(rows[0])}. Such rows are skipped.")
+        warned = True
+        yield rest
+
+
+def _copies(sheet: Sheet, header: Sequence[str]) -> IndexArray:
+    *others, (last, column) = zip(header, sheet.columns, strict=False)
+    rows = np.flatnonzero(pc.equal(column, last))
+    for name, column in others if len(rows) else ():
+        rows = rows[np.asarray(pc.equal(pc.utf8_trim(column.take(rows), '\ufeff"'), name))]  # and a byte-order mark
+    return rows
 
 
 def without_footnotes(sheets: Iterator[Sheet]) -> Iterator[Sheet]:
