@@ -10,6 +10,7 @@ from sklearn.tree import DecisionTreeClassifier
 import cgtree
 from cgtree import CartSampling, CGTreeClassifier, CGTreeClassifierCV, LocalSearch
 from cgtree.constraints import ForceSplit, MaxFeatures, MinRecall
+from cgtree.problem.proposal import Proposal
 from tests.brute import best_tree, partitions
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgtree.TrivialTreeWarning")
@@ -129,3 +130,29 @@ def test_a_forced_node_keeps_its_number_below_a_split_on_missing_values(node, va
     children = model.tree_.children_left[0], model.tree_.children_right[0]
     assert model.tree_.feature[children[node - 1]] == 1
     assert model.score(X, y) == 1
+
+
+@pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.parametrize("column", ["free", "town"])
+def test_a_search_that_has_no_time_still_gives_a_tree_with_the_forced_split(monkeypatch, name, column):
+    def time_out(self, problem, run, brief):
+        run.deadline.stop[0] = 1
+        return Proposal([[] for _ in range(7)], [problem.judge({})])
+
+    for source in (LocalSearch, CartSampling):
+        monkeypatch.setattr(source, "propose", time_out)
+    X, y = wavy(0)
+    with pytest.warns(cgtree.TimeLimitWarning):
+        model = MAKERS[name](constraints=[ForceSplit(0, column)]).fit(X, y)
+    assert X.columns[model.tree_.feature[0]] == column
+
+
+def test_a_forced_column_that_there_was_no_time_to_read_is_not_called_constant():
+    with pytest.raises(cgtree.InfeasibleError, match="no time to read"):
+        CGTreeClassifier(time_limit=1e-9, constraints=[ForceSplit(0, "up")]).fit(*wavy(0))
+
+
+def test_the_error_says_that_the_nearest_tree_lacks_a_forced_split():
+    model = CGTreeClassifier(2, min_samples_leaf=300, constraints=[MinRecall(True, 0.5), ForceSplit(0, "up")])
+    with pytest.raises(cgtree.InfeasibleError, match=r"reached 1 for MinRecall\([^)]*\), and lacks the forced split"):
+        model.fit(*wavy(0))

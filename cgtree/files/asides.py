@@ -11,7 +11,8 @@ from cgtree.support.arrays import IndexArray
 from cgtree.support.wording import quote, warn
 
 _MOST = 50  # rows of notes
-_MARKED = re.compile(r"[(\[*#©†].*[^\W\d]{3}|[^\W\d]+( \w+)? ?:( |$)")  # "(3 rows)", "* estimated", "Data source: ..."
+# As "(3 rows)", "* estimated", "Data source: a survey", or the end of a block of Markdown.
+_MARKED = re.compile(r"[(\[*#©†].*[^\W\d]{3}|[^\W\d]+( \w+)? ?:( |$)|```")
 _PHRASE = re.compile(r"[^\W\d]{3}\S* | [^\W\d]{3}|(?i:^(notes?|sources?)$)")  # enough after an empty row
 _RULE = re.compile(r"[-=:+ ]*(--|==)[-=:+ ]*")
 

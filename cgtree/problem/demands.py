@@ -10,6 +10,7 @@ import numpy as np
 
 from cgtree.constraints import ForceSplit
 from cgtree.data.encode import Dataset
+from cgtree.errors import InfeasibleError
 from cgtree.problem.given_splits import Test, code_tests, is_collection
 from cgtree.problem.problem import Forced, Problem
 from cgtree.problem.proposal import Proposal
@@ -64,12 +65,19 @@ def read_forced(
 
 
 def obeying(problem: Problem, proposal: Proposal) -> Proposal:
-    """The proposal with only the splits that each forced node may take. If none is left, the node gets some."""
+    """The proposal with only the splits that each forced node may take. If none is left, the node gets some.
+
+    If the search had no time to find an allowed tree, the least tree with those splits is one more start.
+    """
     sets = proposal.sets.copy()
     for node, (feature, split, _) in problem.forced.items():
         allowed = [split] if split else [one for one in sets[node] if one.feature == feature]
         sets[node] = allowed or _some_splits(problem.data, feature)
-    return replace(proposal, sets=sets)
+    needed = np.flatnonzero(problem.must_split).tolist()
+    if not (needed and all(sets[node] for node in needed) and all(start.violation for start in proposal.starts)):
+        return replace(proposal, sets=sets)
+    least = {node: sets[node][(len(sets[node]) - 1) // 2] for node in needed}
+    return replace(proposal, sets=sets, starts=[*proposal.starts, problem.judge(least)])
 
 
 def _some_splits(data: Dataset, feature: int) -> list[Split]:
@@ -82,6 +90,8 @@ def _some_splits(data: Dataset, feature: int) -> list[Split]:
 def _code(demand: ForceSplit, data: Dataset) -> Forced:
     feature = data.find(demand.feature, repr(demand))
     name, codes = data.columns[feature].name, data.codes[feature]
+    if data.columns[feature].kind == "unread":
+        raise InfeasibleError(f"{demand!r} needs column {name!r}, which there was no time to read. Raise time_limit.")
     if data.n_levels[feature] + data.has_missing[feature] < 2:
         raise ValueError(f"{demand!r} cannot hold: column {name!r} is the same in all training rows.")
     if demand.test is None:

@@ -5,10 +5,12 @@ import warnings
 
 import numpy as np
 
+from cgtree.constraints import ForceSplit
 from cgtree.errors import InfeasibleError, TimeLimitWarning, TrivialTreeWarning
 from cgtree.problem.describe import describe
 from cgtree.problem.outcome import Fit
-from cgtree.problem.problem import Problem
+from cgtree.problem.problem import Problem, Verdict
+from cgtree.problem.splits import way_to
 from cgtree.result import Result
 from cgtree.support.progress import ROWS_RIGHT
 from cgtree.support.run import Run
@@ -121,8 +123,16 @@ def _explain_failure(fit: Fit, run: Run) -> str:
     else:
         when = " within time_limit" if run.deadline.cut_short else ""
         cause = f"No tree that meets the constraints was found{when}, though one may exist."
-    achieved = problem.achieved(outcome.best.predicted, outcome.best.n_features)
-    reached = ", ".join(
-        f"{value:.6g} for {asked!r}" for asked, value in zip(problem.constraints, achieved, strict=True)
-    )
-    return f"{cause} The nearest tree reached {reached}. Loosen a constraint, or allow a larger tree."
+    advice = "Raise time_limit, loosen" if run.deadline.cut_short else "Loosen"
+    return f"{cause} {_describe_nearest(problem, outcome.best)} {advice} a constraint, or allow a larger tree."
+
+
+def _describe_nearest(problem: Problem, tree: Verdict) -> str:
+    pairs = zip(problem.constraints, problem.achieved(tree.predicted, tree.n_features), strict=True)
+    reached = ", ".join(f"{value:.6g} for {asked!r}" for asked, value in pairs if not isinstance(asked, ForceSplit))
+    facts = [f"reached {reached}"] if reached else []
+    filled = {node for leaf in problem.leaf_totals(tree.draft.shape) for node in way_to(leaf)}
+    for node in problem.forced:
+        if not ({2 * node + 1, 2 * node + 2} <= filled and problem.obeys(node, tree.draft.shape[node])):
+            facts.append(f"lacks the forced split at node {node}")
+    return f"The nearest tree {', and '.join(facts or ['breaks monotonic_cst'])}."

@@ -33,6 +33,7 @@ def check(cli, warning):
     [
         ("Source: a survey\n", 22),
         ("Quelle: eine Umfrage,,\n", 22),
+        ("```\n", 22),
         ("(20 rows)\n\n", 22),
         ("* estimated,,\nand rounded,,\n", 22),
         ("\nFrom a survey", 23),
