@@ -12,6 +12,7 @@ from cgtree.files.sheet import Cells, clean, is_number
 from cgtree.support.arrays import Array
 
 _PLAIN_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.0+)?")
+_TIME_OF_DAY = re.compile(r"(?i)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?(?:\s?([ap])\.? ?m\.?)?")
 
 
 def read_categories(cells: Cells) -> Array:
@@ -45,16 +46,25 @@ class Matcher:
                 self._spelled.setdefault(Decimal(int(value) if isinstance(value, bool) else str(value)), value)
             if str(value).lower() in ("true", "false"):
                 self._spelled.setdefault(str(value).lower(), value)
+            if time := _time_of_day(str(value)):
+                self._spelled.setdefault(time, value)
 
     def find(self, text: str) -> Any:
         """The value, or None. The text "7" is the number 7 or 7.0, but never the text "007"."""
         if text in self._exact:
             return self._exact[text]
         text = clean(text)
-        keys: list[Any] = [text]
+        keys: list[Any] = [text, _time_of_day(text)]
         if text.lower() in ("true", "false"):
             keys += [text.lower(), Decimal(text.lower() == "true")]
         elif is_number(text):
             with suppress(InvalidOperation):
                 keys.append(Decimal(text.replace(",", ".")))
         return next((self._spelled[key] for key in keys if key in self._spelled), None)
+
+
+def _time_of_day(text: str) -> tuple[int, int, float] | None:
+    if not (match := _TIME_OF_DAY.fullmatch(text)):
+        return None
+    hour, minute, second, half = match.groups()
+    return int(hour) % 12 + 12 * (half in "pP") if half else int(hour), int(minute), float(second or 0)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cgtree.files.categories import Matcher, read_categories
-from cgtree.files.dates import DURATION, are_months, as_moments, read_dates, read_durations
+from cgtree.files.dates import are_durations, are_months, as_moments, read_dates, read_durations
 from cgtree.files.numbers import NumberReader, infinity
 from cgtree.files.options import Reading
 from cgtree.files.sheet import UNSAVED, AmbiguityError, Cells, Sheet, clean, matches, only
@@ -22,9 +22,11 @@ from cgtree.tree import Column
 _MANY = 10  # distinct values, from which a column is more likely a measure than a set of codes
 _STRAY = 0.1  # up to this share of text among numbers is taken for a slip
 _TEXT = (pa.string(), pa.large_string())
+_CODED = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_time)
 # As spreadsheets write them in other languages too.
 _TRUE = "true|wahr|vrai|verdadero|verdadeiro|vero|waar|prawda|pravda|sant|sann|sand|tosi|igaz|истина"
 _FALSE = "false|falsch|faux|falso|onwaar|fałsz|nepravda|falskt|usann|falsk|epätosi|hamis|ложь"
+_YES, _NO = r"(?i)^(1|1\.0|t|y|yes)$", r"(?i)^(0|0\.0|f|n|no)$"  # where booleans are expected
 _NULLABLE = {pa.bool_(): pd.BooleanDtype(), pa.uint64(): pd.UInt64Dtype(), pa.int64(): pd.Int64Dtype()}
 
 
@@ -76,8 +78,8 @@ class ColumnReader:
         """A column with the type that it had during the fit."""
         kind = self._sheet.column(name).type
         kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-        # Parquet may store as numbers or booleans the codes that the fit knew as text.
-        coded = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
+        # Parquet may store as numbers, booleans or times of day the codes that the fit knew as text.
+        coded = any(is_(kind) for is_ in _CODED)
         if kind not in _TEXT and not (coded and any(isinstance(category, str) for category in column.categories)):
             return self._native(name)
         plain = (
@@ -104,7 +106,7 @@ class ColumnReader:
             return _series(cells, self._as_in_fit(cells, column))
         true, false = _truths(cells)
         if column.kind == "boolean":
-            true, false = true | cells.among(["1", "1.0"]), false | cells.among(["0", "0.0"])
+            true, false = true | matches(cells.texts, _YES), false | matches(cells.texts, _NO)
             _require(cells, true | false, "held true and false during fit, but now holds something else")
         if cells.all_or_absent(true | false):
             return _series(cells, pd.arrays.BooleanArray(true, ~(true | false)))
@@ -184,8 +186,7 @@ class ColumnReader:
         dated, instants = read_dates(cells, self._found)
         if dated.any() and cells.all_or_absent(dated):
             return as_moments(cells, instants)
-        lasting = matches(cells.texts, DURATION)
-        if lasting.any() and cells.all_or_absent(lasting):
+        if are_durations(cells):
             return read_durations(cells)[1]
         _check_text(cells, valid, "numbers")
         _check_text(cells, dated, "dates")

@@ -35,7 +35,8 @@ _SHORT_FIELDS = {
 }
 _SAMPLE = 20  # texts from which formats are taken
 _TIMES = (" %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p", " %H:%M:%S%z", " %H:%M:%S %z")
-DURATION = r"^-?\d+ days?(,? \+?\d\d?:\d\d:\d\d(\.\d+)?)?$"
+_SECONDS = r":[0-5]\d:[0-5]\d(\.\d+)?"
+_LONG = rf"^-?\d+ days?(,? \+?\d\d?{_SECONDS})?$|^(2[5-9]|[3-9]\d|[1-9]\d\d+){_SECONDS}$"  # for a time of day
 
 
 def read_dates(cells: Cells, found: Reading) -> tuple[BoolArray, pd.DatetimeIndex | None]:
@@ -148,6 +149,12 @@ def as_moments(cells: Cells, instants: pd.DatetimeIndex, needs_zone: bool = Fals
         )
     local = instants.tz_localize(None)
     return only(local.date, valid) if (local == local.normalize())[valid].all() else local
+
+
+def are_durations(cells: Cells) -> bool:
+    """Whether the texts are lengths of time, of which some are too long to be times of day."""
+    long = matches(cells.texts, _LONG)
+    return bool(long.any()) and cells.all_or_absent(long | matches(cells.texts, rf"^\d+{_SECONDS}$"))
 
 
 def read_durations(cells: Cells) -> tuple[BoolArray, pd.TimedeltaIndex]:

@@ -109,18 +109,20 @@ class NumberReader:
         if (open_ & cells.among(list(self._sheet.stored))).any():
             return "."
         problem = f"column {quote(cells.name)} ({cells.example(open_)}) may have a decimal mark or a thousands mark"
-        if remembered := self._recall(cells.name, problem):
+        shown = "," if (open_ & matches(numbers.texts, ",")).any() else "."
+        whole = numbers.valid & ~open_ & matches(numbers.texts, "[1-9]")
+        ungrouped = (whole & matches(numbers.texts, r"\d{4}")).any()
+        # What writes 850 without decimals would not write 2.500 with them.
+        grouping = bool(not ungrouped and whole.any() and (open_ & matches(numbers.texts, "0$")).any())
+        if remembered := self._recall(cells.name, problem, _OTHER[shown] if grouping else None):
             return remembered
         witnessed, sep = set(self._witnesses.values()), self._sheet.sep
-        shown = "," if (open_ & matches(numbers.texts, ",")).any() else "."
         # Beside commas between cells, or a workbook's own numbers, a point is too likely to be overruled by one column.
         sure = shown == "," or sep not in (",", None) or len(self._witnesses) > 1
         if witnessed == {"."} or (witnessed == {","} and sure):
             return next(iter(witnessed))
-        whole = numbers.valid & ~open_ & matches(numbers.texts, "[1-9]")
-        if not witnessed and not (whole & matches(numbers.texts, r"\d{4}")).any():
-            # What writes 850 without decimals would not write 2.500 with them.
-            if whole.any() and (open_ & matches(numbers.texts, "0$")).any():
+        if not witnessed and not ungrouped:
+            if grouping:
                 return _OTHER[shown]
             if shown == "," and (sep == "," or numbers.unit in ("$", "£", "¥")):
                 return "."
@@ -130,8 +132,8 @@ class NumberReader:
             warn(f"{problem}. It is read with a decimal point; if that is wrong, give --decimal ,")
         return "."
 
-    def _recall(self, name: str, problem: str) -> str | None:
-        # The fit's mark, unless the other columns show that this file has changed it.
+    def _recall(self, name: str, problem: str, likely: str | None) -> str | None:
+        # The fit's mark, unless the other columns show that this file has changed it, or the separator and `likely` do.
         sheet, earlier = self._sheet, self._sheet.options.earlier
         marks = {folded(label): mark for label, mark in earlier.decimals.items()}
         mark = marks.get(folded(name), earlier.decimal)
@@ -145,7 +147,9 @@ class NumberReader:
             warn(f"{problem}. The other columns have changed their decimal mark since the fit, so this one has too.")
             return _OTHER[mark]
         if min(len(sheet.names), len(earlier.header)) > 1 and (sheet.sep == ",") != (earlier.sep == ","):
-            warn(f"{problem}. It is read as during fit; if that is wrong, give --decimal {_OTHER[mark]}")
+            how = "as during fit" if likely in (None, mark) else "with a thousands mark, unlike during fit"
+            mark = likely or mark
+            warn(f"{problem}. It is read {how}; if that is wrong, give --decimal {_OTHER[mark]}")
         return mark
 
     @cached_property

@@ -1,5 +1,6 @@
 """`predict` reads a file as `fit` read its own, unless it plainly differs or the user says otherwise."""
 
+import datetime as dt
 import io
 import json
 from pathlib import Path
@@ -16,6 +17,7 @@ ENGLISH = 'x,y\n205.5,low\n"1,882.5",high\n'
 DAY_FIRST = "x,y\n20/03/2024,low\n20/08/2024,high\n"
 MARKED = "x,y\n10,low\n50,high\n-999,high\n"
 PERCENT, SHARES = "x,y\n10%,low\n30%,high\n", "x,y\n0.1,low\n0.3,high\n"
+TIMES = "x,y\n00:30,low\n00:30,low\n21:00,low\n12:30,high\n"
 BARE = "low,1,7\nhigh,9,7\n"
 
 
@@ -47,6 +49,12 @@ CASES = {
     "plainly points": (GERMAN, "", "x\n1.234\n1234.5\n", "", None),
     "points in the other columns": (GERMAN, "", "x\tz\n1.234\t0.5\n1234\t0.5\n", "", "changed"),
     "another separator": (GERMAN, "", "x,note\n850,a\n1.234,b\n", "", "--decimal"),
+    "another separator, and thousands": (WHOLE, "", 'x,note\n850,a\n"2,500",b\n', "", "unlike during fit"),
+    "times of day with seconds": (TIMES, "", "x\n0:30:00\n12:30:00\n", "", None),
+    "times of day by twelve hours": (TIMES, "", "x\n12:30 AM\n12:30 p.m.\n", "", None),
+    "times of day in Parquet": (TIMES, "", pd.DataFrame({"x": [dt.time(21), dt.time(12, 30)]}).to_parquet(), "", None),
+    "booleans as letters": ("x,y\nfalse,low\ntrue,high\n", "", "x\nf\nYes\n", "", None),
+    "hours past a day": ("x,y\n9:00:00,low\n51:00:00,high\n", "", "x\n1 day 05:00:00\n31:00:00\n", "", None),
     "points by the user's word": (GERMAN, "", "x\n1.234\n1234\n", "--decimal .", None),
     "a workbook's own numbers": (GERMAN, "", workbook(s={"x": [1.234, 1234]}), "", None),
     "day first": (DAY_FIRST, "", "x\n11/02/2024\n02/11/2024\n", "", None),
