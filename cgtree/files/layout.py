@@ -163,7 +163,7 @@ class Layout:
                     self._lone = self._lone or (line, cells)
                 yield line, (cells + [""] * width)[:width]
             else:
-                raise self._uneven(line, cells)
+                raise self._uneven(*(self._lone or (line, cells)))
 
     def _uneven(self, line: int, cells: list[str]) -> ValueError:
         advice = "Quote the cells that hold the separator" if len(cells) > self.width else "Complete or remove the line"

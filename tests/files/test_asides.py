@@ -83,7 +83,7 @@ def test_a_last_row_that_lacks_values_is_predicted(cli, last):
     assert len(cli(PREDICT).predictions) == len(LABELS) + 1
 
 
-@pytest.mark.parametrize("end", ["hig", "hig\n\nSource: a survey\n", "Source: a survey\nhigh,9,7\n"])
+@pytest.mark.parametrize("end", ["hig", "hig\n\nSource: a survey\n", "Source: a survey\nhigh,9,7\n", "hig\na,b\n"])
 def test_a_row_of_one_cell_inside_the_table_is_an_error(cli, end):
     write(TABLE + end)
     cli(FIT).fails_with("line 22", "1 cell")
