@@ -48,6 +48,8 @@ def said(name, values, model=None, n=N):
         ("day", pd.date_range("2020-01-01", periods=N).strftime("%d%b%Y"), N, "looks like dates"),
         ("funding", [f"${charge}K" for charge in CHARGES], N, "looks like numbers"),
         ("day", pd.date_range("2020-01-01", periods=N).strftime("%d/%m/%Y"), N, "looks like dates"),
+        ("day", [f"{day.year}年{day.month}月{day.day}日" for day in pd.date_range("2020", periods=N)], N, "like dates"),
+        ("seen", pd.date_range("2020-01-01", periods=N).strftime("%d.%m.%Y, %H:%M"), N, "looks like dates"),
         ("month", pd.date_range("2020-01-01", periods=N, freq="3D").strftime("%b-%Y"), N, "looks like dates"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
