@@ -62,7 +62,7 @@ def read_examples(sheet: Sheet, args: Namespace) -> tuple[Examples, list[str], R
         warn(f"the header of {sheet.name} looks like a row of values. If it is one, give --no-header.")
     if not args.keep_totals and len(totals := total_rows(sheet)):
         warn(f"{describe_totals(sheet, totals)}, which the fit leaves out. Give --keep-totals to keep such rows.")
-        sheet = sheet.take(np.delete(np.arange(len(sheet)), totals))
+        sheet = sheet.without(totals)
     sheet = _labeled(sheet, target, args.drop_unlabeled)
     declared += [name for name, ordered in sheet.categorical.items() if not ordered and name not in declared]
     reader = ColumnReader(sheet, found := Reading())

@@ -27,8 +27,7 @@ def without_headers(sheets: Iterator[Sheet], header: Sequence[str]) -> Iterator[
     warned, telling = False, len(header) > 1 and not all(map(is_number, header))
     for sheet in sheets:
         rows = _copies(sheet, header) if telling else np.arange(0)
-        rest = sheet.take(np.delete(np.arange(len(sheet)), rows)) if len(rows) else sheet
-        if rest is sheet or rest.lacks_header:  # a first row of values may well come again
+        if not len(rows) or (rest := sheet.without(rows)).lacks_header:  # a first row of values may well come again
             yield sheet
             continue
         if not warned:
@@ -72,10 +71,12 @@ def _above_notes(sheet: Sheet) -> Sheet:
 
 def _tail(sheet: Sheet) -> int:
     # Where the last rows begin that have no cell but their first.
+    if len(sheet.columns) < 2:
+        return len(sheet)
     start = max(len(sheet) - _MOST, 0)
     filled = np.zeros(len(sheet) - start, bool)
     for column in sheet.columns[:0:-1]:
         filled |= np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column[start:]), ""))
         if filled[-1:].all():
             break
-    return start + int(np.flatnonzero(filled).max(initial=-1)) + 1 if len(sheet.columns) > 1 else len(sheet)
+    return start + int(np.flatnonzero(filled).max(initial=-1)) + 1

@@ -67,4 +67,5 @@ def _time_of_day(text: str) -> tuple[int, int, float] | None:
     if not (match := _TIME_OF_DAY.fullmatch(text)):
         return None
     hour, minute, second, half = match.groups()
-    return int(hour) % 12 + 12 * (half in "pP") if half else int(hour), int(minute), float(second or 0)
+    hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
+    return hours, int(minute), float(second or 0)

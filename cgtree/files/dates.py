@@ -36,7 +36,7 @@ _SHORT_FIELDS = {
 _SAMPLE = 20  # texts from which formats are taken
 _TIMES = (" %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p", " %H:%M:%S%z", " %H:%M:%S %z")
 _SECONDS = r":[0-5]\d:[0-5]\d(\.\d+)?"
-_LONG = rf"^-?\d+ days?(,? \+?\d\d?{_SECONDS})?$|^(2[5-9]|[3-9]\d|[1-9]\d\d+){_SECONDS}$"  # for a time of day
+_LONG = rf"^-?\d+ days?(,? \+?\d\d?{_SECONDS})?$|^(2[5-9]|[3-9]\d|[1-9]\d\d+){_SECONDS}$"  # past a day
 
 
 def read_dates(cells: Cells, found: Reading) -> tuple[BoolArray, pd.DatetimeIndex | None]:
@@ -79,10 +79,8 @@ def _readings(cells: Cells, first: str, binding: bool) -> dict[str, pd.DatetimeI
     # The texts under each format that some of them may have.
     def parse(form: str, rows: BoolArray, source: pa.Array | None = None) -> pd.DatetimeIndex:
         written = only(texts if source is None else source, rows & ~cells.marked)
-        reading, day = (
-            pd.to_datetime(written, format=form, errors="coerce", utc=True),
-            form.replace("ISO8601", _ISO_DAY),
-        )
+        reading = pd.to_datetime(written, format=form, errors="coerce", utc=True)
+        day = form.replace("ISO8601", _ISO_DAY)
         for time in () if re.search("%[HIMSTX]", form) else _TIMES:
             if (left := rows & timed & reading.isna()).any():  # each row may have a time of day or not
                 reading = _filled(reading, parse(day + time, left, source))

@@ -99,7 +99,8 @@ class Layout:
             warn(f"{name}: the header is on {self._unit} {line}. What is above it ({quote(titles[0])}) is skipped.")
         self._body = head if options.no_header else head[header.place + 1 :]
         if self._body and not options.no_header and is_rule(self._body[0][1]):
-            warn(f"{name}: {self._unit} {self._body.pop(0)[0]} is a rule below the header, and is skipped.")
+            rule_line, _ = self._body.pop(0)
+            warn(f"{name}: {self._unit} {rule_line} is a rule below the header, and is skipped.")
         self._header = [] if options.no_header else cells
         self._names = [clean(cell) for cell in cells] + [""] * (width - len(cells))
         self._needed = 1 + max(index for index, cell in enumerate(self._names) if cell) if sep else 0

@@ -21,6 +21,7 @@ _OTHER = {".": ",", ",": "."}
 _CODES = "USD|EUR|GBP|JPY|CNY|RMB|INR|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RUB|BRL|MXN|ZAR|KRW|SGD|HKD|TRY"
 _UNIT = rf"%|[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|Fr\.|Rs\.?|zł|Kč|Ft|\x{{440}}\x{{443}}\x{{431}}\.?|円|元|원|lei"
 _DIRECTION = r"\x{200e}\x{200f}\x{61c}"  # unseen marks, which right-to-left languages put beside a sign
+_DRESSED = rf"{_UNIT}|[-)]$|[\x{{2013}}{_DIRECTION}]"
 _BARE = (  # in this order, they leave a plain number
     (rf"[{_DIRECTION}]", ""),
     (r"^\x{2013}", "-"),
@@ -60,9 +61,7 @@ class NumberReader:
         if given != "," and _is_plain(cells, given == "."):
             return Numbers(~cells.marked, ".", cells.texts)
         texts, marks = cells.texts, [given] if given else [".", ","]
-        dressed = (signed := matches(texts, rf"{_UNIT}|[-)]$|[\x{{2013}}{_DIRECTION}]")).any() and signed[
-            ~cells.absent
-        ].any()
+        dressed = (signed := matches(texts, _DRESSED)).any() and signed[~cells.absent].any()
         for pattern, replacement in _BARE if dressed else ():
             texts = pc.replace_substring_regex(texts, pattern, replacement)
         found = [matches(texts, _pattern(mark)) & ~cells.marked for mark in marks]

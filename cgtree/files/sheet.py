@@ -86,6 +86,10 @@ class Sheet:
         """Some of the rows."""
         return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
 
+    def without(self, rows: IndexArray) -> Self:
+        """All other rows."""
+        return self.take(np.delete(np.arange(len(self)), rows))
+
     def followed_by(self, others: Sequence[Self]) -> Self:
         """This batch and later ones, as one."""
         sheets = [self, *others]

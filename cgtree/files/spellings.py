@@ -20,6 +20,7 @@ _NAMES = {  # in English, German, French, Spanish, Portuguese, Italian and Dutch
     "Dec": "d[eé][cz](ember|embr[eo])?|dic(i?embre)?",
 }
 _WORD_BY_NUMBER = r"\d\PL*\pL{3}|\pL{3}\PL*\d"
+_QUARTER = r"^(?:(\d\d\d\d)[- ]?Q{0}|Q{0}[-/ ](\d\d\d\d))$"
 _CLOCK = r"\d\d?:\d\d"
 _REWRITES = {  # in this order
     r"(?i)^(?:mon|tues?|wed|wednes|thu|thurs|fri|sat|satur|sun)(?:day)?,? ": "",
@@ -34,11 +35,9 @@ _REWRITES = {  # in this order
     r"(\.\d{4}) (?:klo )?(\d\d?)\.(\d\d)$": r"\1 \2:\3",  # Finnish
     r"(?i)(:\d\d)\s?([ap])\.? ?m\.?$": r"\1 \2m",
     r"(\d) ?(?:UTC|GMT)$": r"\1Z",
-    r"^(?:(\d{4})[- ]?Q1|Q1[-/ ](\d{4}))$": r"Jan \1\2",
-    r"^(?:(\d{4})[- ]?Q2|Q2[-/ ](\d{4}))$": r"Apr \1\2",
-    r"^(?:(\d{4})[- ]?Q3|Q3[-/ ](\d{4}))$": r"Jul \1\2",
-    r"^(?:(\d{4})[- ]?Q4|Q4[-/ ](\d{4}))$": r"Oct \1\2",
+    **{_QUARTER.format(quarter): rf"{month} \1\2" for quarter, month in enumerate(list(_NAMES)[::3], 1)},
 }
+_ANY_REWRITE = "|".join(f"(?:{pattern})" for pattern in _REWRITES)
 
 
 def respelled(texts: pa.Array, known_dates: bool) -> pa.Array:
@@ -46,7 +45,7 @@ def respelled(texts: pa.Array, known_dates: bool) -> pa.Array:
 
     Unless they are known to be dates, it takes two different months, since "set-01" and "set-02" are none.
     """
-    if matches(texts, "|".join(f"(?:{pattern})" for pattern in _REWRITES)).any():
+    if matches(texts, _ANY_REWRITE).any():
         for pattern, replacement in _REWRITES.items():
             texts = pc.replace_substring_regex(texts, pattern, replacement) if matches(texts, pattern).any() else texts
     if not matches(texts, _WORD_BY_NUMBER).any():

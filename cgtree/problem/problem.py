@@ -12,7 +12,7 @@ from cgtree._core.monotone import ordered_pairs
 from cgtree.constraints import Constraint, Population
 from cgtree.data.encode import Dataset
 from cgtree.problem.held_out import HeldOut
-from cgtree.problem.splits import STOP, Draft, Shape, Split, pack, rows_by_leaf, way_to
+from cgtree.problem.splits import STOP, Draft, Shape, Split, dividing_splits, pack, rows_by_leaf, way_to
 from cgtree.support.arrays import Array, BoolArray, FloatArray, IndexArray, IntArray
 from cgtree.tree import normalised
 
@@ -253,8 +253,7 @@ class Problem:
         predicted = np.zeros_like(self.gain)
         for leaf, totals in leaves.items():
             predicted[:, labels[leaf]] += totals[:-1]
-        reached = {node for leaf in leaves for node in way_to(leaf)}
-        dividing = {node: split for node, split in shape.items() if {2 * node + 1, 2 * node + 2} <= reached}
+        dividing = dividing_splits(shape, leaves)
         used = {split.feature for split in dividing.values()}
         excess = self.excess(predicted)
         violation = float(excess[excess > SLACK].sum()) + max(0, len(used) - (self.max_features or len(used)))
@@ -278,9 +277,8 @@ class Problem:
         """The (lower, higher) pairs that the monotone constraints make of the leaves that have rows."""
         if not self.monotone:
             return []
-        reached = {node for leaf in leaves for node in way_to(leaf)}
-        inner = range(2**self.depth - 1)
-        tree = pack(shape[node] if {2 * node + 1, 2 * node + 2} <= reached else STOP for node in inner)
+        dividing = dividing_splits(shape, leaves)
+        tree = pack(dividing.get(node, STOP) for node in range(2**self.depth - 1))
         return ordered_pairs(tree, self.domains, list(leaves))
 
     def risk(self, totals: FloatArray) -> FloatArray:

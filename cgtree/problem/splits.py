@@ -58,6 +58,12 @@ def rows_by_leaf(shape: Shape, codes: CodeArray) -> dict[int, IndexArray]:
     return found
 
 
+def dividing_splits(shape: Shape, leaves: Iterable[int]) -> Shape:
+    """The splits that have rows on both sides, if these are the leaves that have any."""
+    reached = {node for leaf in leaves for node in way_to(leaf)}
+    return {node: split for node, split in shape.items() if {2 * node + 1, 2 * node + 2} <= reached}
+
+
 def level_of(node: int) -> int:
     """The number of splits above a node."""
     return (node + 1).bit_length() - 1

@@ -10,7 +10,7 @@ from cgtree.errors import InfeasibleError, TimeLimitWarning, TrivialTreeWarning
 from cgtree.problem.describe import describe
 from cgtree.problem.outcome import Fit
 from cgtree.problem.problem import Problem, Verdict
-from cgtree.problem.splits import way_to
+from cgtree.problem.splits import dividing_splits
 from cgtree.result import Result
 from cgtree.support.progress import ROWS_RIGHT
 from cgtree.support.run import Run
@@ -131,8 +131,7 @@ def _describe_nearest(problem: Problem, tree: Verdict) -> str:
     pairs = zip(problem.constraints, problem.achieved(tree.predicted, tree.n_features), strict=True)
     reached = ", ".join(f"{value:.6g} for {asked!r}" for asked, value in pairs if not isinstance(asked, ForceSplit))
     facts = [f"reached {reached}"] if reached else []
-    filled = {node for leaf in problem.leaf_totals(tree.draft.shape) for node in way_to(leaf)}
-    for node in problem.forced:
-        if not ({2 * node + 1, 2 * node + 2} <= filled and problem.obeys(node, tree.draft.shape[node])):
-            facts.append(f"lacks the forced split at node {node}")
+    dividing = dividing_splits(tree.draft.shape, problem.leaf_totals(tree.draft.shape))
+    lacking = [node for node in problem.forced if not problem.obeys(node, dividing.get(node))]
+    facts += [f"lacks the forced split at node {node}" for node in lacking]
     return f"The nearest tree {', and '.join(facts or ['breaks monotonic_cst'])}."
